@@ -7,7 +7,7 @@ import mpmath
 from timing import EXAMPLE_2, describe_machine, growth, peak_megabytes, race
 
 import symalloc as sa
-from symalloc.solvers.branch import Branch
+from symalloc.reductions.branch import Branch
 
 U = sa.Utility(EXAMPLE_2)
 

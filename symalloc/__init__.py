@@ -19,22 +19,22 @@ from symalloc.errors import (
 
 if TYPE_CHECKING:
     from symalloc import catalog, plot, policies
-    from symalloc.analysis import Analysis, analyze
-    from symalloc.closed_forms import closed_form
-    from symalloc.dropping import critical_validity, entry_budgets
     from symalloc.items import read_items
+    from symalloc.model.tasks import from_task
+    from symalloc.model.utility import Utility, kappa, y
     from symalloc.proof.verdict import Verdict
-    from symalloc.solvers.allocation import Allocation
-    from symalloc.solvers.floats.solve import ArrayAllocation, solve_array
-    from symalloc.solvers.solve import solve
-    from symalloc.solvers.verify import verify
+    from symalloc.results.allocation import Allocation
+    from symalloc.results.arrays import ArrayAllocation, solve_array
+    from symalloc.results.solve import solve
+    from symalloc.results.verify import verify
+    from symalloc.studies.analysis import Analysis, analyze
     from symalloc.studies.benchmarking.benchmark import benchmark
     from symalloc.studies.benchmarking.problem import BenchmarkProblem
+    from symalloc.studies.closed_forms import closed_form
+    from symalloc.studies.dropping import critical_validity, entry_budgets
     from symalloc.studies.grading import Grade, grade
     from symalloc.studies.sensitivity import Sensitivity, sensitivity
     from symalloc.studies.sweeps.sweep import sweep
-    from symalloc.tasks import from_task
-    from symalloc.utility import Utility, kappa, y
 
 __version__ = "1.0.0"
 
@@ -48,22 +48,22 @@ __all__ = [
 # Names load on first use, so that `symalloc --help` does not wait for SymPy.
 _MODULES = ("catalog", "plot", "policies")
 _HOMES = {
-    "analysis": ("Analysis", "analyze"),
-    "closed_forms": ("closed_form",),
-    "dropping": ("critical_validity", "entry_budgets"),
+    "studies.analysis": ("Analysis", "analyze"),
+    "studies.closed_forms": ("closed_form",),
+    "studies.dropping": ("critical_validity", "entry_budgets"),
     "items": ("read_items",),
     "proof.verdict": ("Verdict",),
-    "solvers.allocation": ("Allocation",),
-    "solvers.floats.solve": ("ArrayAllocation", "solve_array"),
-    "solvers.solve": ("solve",),
-    "solvers.verify": ("verify",),
+    "results.allocation": ("Allocation",),
+    "results.arrays": ("ArrayAllocation", "solve_array"),
+    "results.solve": ("solve",),
+    "results.verify": ("verify",),
     "studies.benchmarking.benchmark": ("benchmark",),
     "studies.benchmarking.problem": ("BenchmarkProblem",),
     "studies.grading": ("Grade", "grade"),
     "studies.sensitivity": ("Sensitivity", "sensitivity"),
     "studies.sweeps.sweep": ("sweep",),
-    "tasks": ("from_task",),
-    "utility": ("Utility", "kappa", "y"),
+    "model.tasks": ("from_task",),
+    "model.utility": ("Utility", "kappa", "y"),
 }
 
 

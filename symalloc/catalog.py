@@ -13,8 +13,8 @@ from typing import Any
 from symalloc.errors import InputError
 from symalloc.formats.notation import brief
 from symalloc.formats.table import Table
+from symalloc.model.utility import Utility, as_utility, with_values
 from symalloc.precision import working_bits
-from symalloc.utility import Utility, as_utility, with_values
 
 __all__ = ["Entry", "entries", "get", "table"]
 

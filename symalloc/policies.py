@@ -16,12 +16,12 @@ import sympy as sp
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import accurately, to_mpf
 from symalloc.evaluate.multiprecision import MPMATH, Mpf
-from symalloc.exact import checked_digits, exact, nonnegative
 from symalloc.formats.table import Table
+from symalloc.model.exact import checked_digits, exact, nonnegative
+from symalloc.model.problem import Problem, make_problem, per_item, read_weights
 from symalloc.precision import bits_needed, working_bits
-from symalloc.solvers.allocation import Allocation
-from symalloc.solvers.problem import Problem, make_problem, per_item, read_weights
-from symalloc.solvers.solve import solve, warn_if
+from symalloc.results.allocation import Allocation
+from symalloc.results.solve import solve, warn_if
 from symalloc.studies.grading import DEFAULT_TOLERANCE, Grader, read_candidate, value_at
 from symalloc.symbolic.constants import total
 

@@ -9,7 +9,7 @@ from reference import mp, random_case
 from scipy import special
 
 import symalloc as sa
-from symalloc.solvers.floats.differences import Difference
+from symalloc.solvers.arrays.differences import Difference
 
 EXAMPLE_1, EXAMPLE_2, P = "1 - exp(-k/10)", "1/2 + erf(sqrt(k/2))/2", np.array([0.6, 0.3, 0.1])
 
@@ -40,7 +40,7 @@ def test_logs_are_enough_where_f_underflows():
 
 
 def test_what_float64_cannot_settle_is_redone_or_reported(monkeypatch):
-    monkeypatch.setattr("symalloc.solvers.floats.solve.MAX_REDONE_ITEMS", 50)
+    monkeypatch.setattr("symalloc.results.arrays.MAX_REDONE_ITEMS", 50)
     p = np.array([[0.5 + 1e-15, 0.5 - 1e-15], [0.7, 0.3]])
     found = sa.solve_array("coth(k) - 1/k", p, [1e-6, 5])
     assert found.redone.tolist() == [True, False]

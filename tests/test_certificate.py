@@ -7,13 +7,13 @@ import sympy as sp
 from reference import mp, real
 
 import symalloc as sa
+from symalloc.certify.certificate import by_interval_newton
+from symalloc.certify.pinned import at_level
+from symalloc.model.problem import make_problem
 from symalloc.precision import mp as own
 from symalloc.precision import working_bits
+from symalloc.reductions.segments import Place, reduce_to_segments
 from symalloc.solvers.candidate import Candidate
-from symalloc.solvers.certificate import by_interval_newton
-from symalloc.solvers.pinned import at_level
-from symalloc.solvers.problem import make_problem
-from symalloc.solvers.segments import Place, build_model
 
 EXAMPLE_1, P = "1 - exp(-k/10)", [0.6, 0.3, 0.1]
 FREE, LOW = Place.FREE, Place.LOW
@@ -22,9 +22,9 @@ FREE, LOW = Place.FREE, Place.LOW
 def enclosures_from(budget, places, points):
     """The checker alone, on a candidate that no solver made."""
     with working_bits(200):
-        model = build_model(make_problem(EXAMPLE_1, P, budget))
+        concave = reduce_to_segments(make_problem(EXAMPLE_1, P, budget))
         candidate = Candidate(own.mpf("0.015"), places, dict(enumerate(map(own.mpf, points))), 30)
-        return by_interval_newton(model, candidate, 60)
+        return by_interval_newton(concave, candidate, 60)
 
 
 def test_the_checker_encloses_the_optimum_and_not_the_candidate():
@@ -41,9 +41,9 @@ def test_the_checker_rejects_a_wrong_dropped_set():
 
 def test_the_checker_rejects_a_wrong_point_at_a_price():
     with working_bits(200):
-        model, price = build_model(make_problem("log(k)", [3], price=1)), sp.S.One
-        assert at_level(model, price, Candidate(own.one, [FREE], {0: own.mpf(3)}, 100), 100) is not None
-        assert at_level(model, price, Candidate(own.one, [FREE], {0: 3 + own.mpf("1e-25")}, 100), 100) is None
+        concave, price = reduce_to_segments(make_problem("log(k)", [3], price=1)), sp.S.One
+        assert at_level(concave, price, Candidate(own.one, [FREE], {0: own.mpf(3)}, 100), 100) is not None
+        assert at_level(concave, price, Candidate(own.one, [FREE], {0: 3 + own.mpf("1e-25")}, 100), 100) is None
 
 
 def test_enclosures_hold_the_optimum():

@@ -141,7 +141,7 @@ def test_help_does_not_import_sympy():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_ends_long_work_cleanly():
-    script = "import sys, symalloc.cli as c, symalloc.solvers.solve; print(flush=True); sys.exit(c.main())"
+    script = "import sys, symalloc.cli as c, symalloc.results.solve; print(flush=True); sys.exit(c.main())"
     arguments = ["solve", "example2", "-p", ",".join(map(str, range(1, 3000))), "--budget", "9000", "--digits", "20000"]
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     # A background shell hands its children an ignored SIGINT.

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 
 import symalloc as sa
 from symalloc.proof.prover import Prover
-from symalloc.solvers.assumptions import ledger_of, prove_family
+from symalloc.reductions.assumptions import ledger_of, prove_family
 from symalloc.studies.sweeps import sweep as sweeping
 
 GRID = {"u": "log(a + k)", "validity": [0.5, "3/4", 2], "n": [2, 4], "params": {"a": [1, "1/3"]}, "budget": [1, 6]}
@@ -86,7 +86,7 @@ def test_workers_are_sent_the_proofs(monkeypatch):
             ledger_of.cache_clear()
             prove_family.cache_clear()
             monkeypatch.setattr(Prover, "_decide", None)
-            monkeypatch.setattr("symalloc.solvers.assumptions.prover_for", None)
+            monkeypatch.setattr("symalloc.reductions.assumptions.prover_for", None)
             return super().submit(*args)
 
     with Forgetful(1) as pool:

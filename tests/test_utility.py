@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symalloc as sa
-from symalloc.exact import exact
+from symalloc.model.exact import exact
 
 k, R = sa.kappa, sp.Rational
 a, E, N, S, beta, gamma, lam = sp.symbols("a E N S beta gamma lambda", positive=True)

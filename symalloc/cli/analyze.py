@@ -24,11 +24,11 @@ def analyze(upto: str | None, latex: bool, as_json: bool, output: str | None, **
     With items, it gives the budget at which each enters; with a budget too, which are dropped and why.
     """
     check_output(output, options["items"])
-    from symalloc.analysis import analyze
     from symalloc.formats.table import plain_cell, saved
-    from symalloc.solvers.problem import is_sequence
+    from symalloc.model.problem import is_sequence
+    from symalloc.model.utility import as_utility, find_parameter
+    from symalloc.studies.analysis import analyze
     from symalloc.studies.thresholds import threshold_table
-    from symalloc.utility import as_utility, find_parameter
 
     with showing_progress():
         arguments = read_problem(options, needs_items=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 from symalloc.errors import InputError
 from symalloc.formats.bars import progress_bar
-from symalloc.solvers.progress import reporting_to
+from symalloc.progress import reporting_to
 
 _WRITERS = {".csv": "to_csv", ".json": "to_json", ".tex": "to_latex"}
 

@@ -26,7 +26,7 @@ def solve(method: str, as_json: bool, output: str | None, **options: Any) -> Non
     """
     check_output(output, options["items"])
     from symalloc.formats.table import Table, digits_of
-    from symalloc.solvers.solve import solve
+    from symalloc.results.solve import solve
 
     with showing_progress():
         best = solve(**read_problem(options), digits=options["digits"], method=method)
@@ -49,9 +49,9 @@ def solve(method: str, as_json: bool, output: str | None, **options: Any) -> Non
 
 
 def _descriptions(best: Any) -> list[str]:
-    from symalloc.analysis import analyze
     from symalloc.formats.notation import text
-    from symalloc.solvers.reporting import ON_THRESHOLD
+    from symalloc.results.reporting import ON_THRESHOLD
+    from symalloc.studies.analysis import analyze
 
     problem, found = best._problem, []
     utilities = list(dict.fromkeys(item.utility for item in problem.items))
@@ -75,8 +75,8 @@ def verify(file: IO[bytes]) -> None:
 
     FILE is from `solve --json` or `--output result.json`; - reads stdin. The exit status is 0 only if it is proved.
     """
-    from symalloc.solvers.allocation import Allocation
-    from symalloc.solvers.verify import verify
+    from symalloc.results.allocation import Allocation
+    from symalloc.results.verify import verify
 
     if len(content := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
         raise InputError("The file is larger than 2 GiB, the limit for a saved result.")

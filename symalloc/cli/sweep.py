@@ -67,7 +67,7 @@ def sweep(jobs: int | None, scheduler: str | None, output: str | None, **options
 
 
 def _axis(text: str) -> list[Any]:
-    from symalloc.exact import exact, whole_number
+    from symalloc.model.exact import exact, whole_number
 
     values = []
     for cell in cells_of(text):

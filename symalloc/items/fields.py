@@ -10,8 +10,8 @@ from symalloc.items.grid import Row
 from symalloc.items.layout import ItemTable
 from symalloc.items.numerals import MISSING
 from symalloc.items.values import NumberReader, check_stored
+from symalloc.model.utility import Utility, parameter_value
 from symalloc.symbolic.constants import compare, sign
-from symalloc.utility import Utility, parameter_value
 
 _DEFAULTS = {"lower": sp.S.Zero, "upper": sp.oo, "cost": sp.S.One}
 _FORMULA_GUARD = re.compile(r"^'(?=\s*[=+\-@＝＋－＠]|[\t\r])")

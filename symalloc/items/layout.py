@@ -9,7 +9,7 @@ from symalloc.formats.notation import brief
 from symalloc.items.grid import Grid, Row, StoredDate, UnstoredFormula, too_large
 from symalloc.items.headings import HEADER_SEARCH_ROWS, ROLES, find_header, plain_name, role_of
 from symalloc.items.numerals import MISSING, is_numeral
-from symalloc.solvers.problem import MAX_ITEMS
+from symalloc.model.problem import MAX_ITEMS
 
 _COMMENT = re.compile(r"#+(\s|$)|```")
 _RULE = re.compile(r":?[-=]{3,}:?")

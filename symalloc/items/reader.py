@@ -15,8 +15,8 @@ from symalloc.items.totals import without_totals
 from symalloc.items.utilities import Formulas
 from symalloc.items.values import NumberReader, checked_mark
 from symalloc.items.workbook import cut_workbook, is_workbook
+from symalloc.model.utility import Utility
 from symalloc.precision import working_bits
-from symalloc.utility import Utility
 
 
 class ItemFileWarning(UserWarning):

@@ -8,7 +8,7 @@ from symalloc.errors import InputError
 from symalloc.formats.notation import brief
 from symalloc.items.layout import ItemTable
 from symalloc.items.values import check_stored
-from symalloc.utility import Utility
+from symalloc.model.utility import Utility
 
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _TWO_WAYS = "could be a decimal mark or part two arguments. Write decimals with a point, and a space after a comma."

@@ -7,11 +7,11 @@ from fractions import Fraction
 import sympy as sp
 
 from symalloc.errors import InputError
-from symalloc.exact import exact
 from symalloc.formats.notation import brief
 from symalloc.items.grid import Grid, Row, StoredDate, StoredNumber, UnstoredFormula
 from symalloc.items.layout import ItemTable
 from symalloc.items.numerals import MARKS, Numeral, numeral
+from symalloc.model.exact import exact
 
 # Without such a sign of a formula, the date 2024-03-01 and the range 3-5 would pass as subtractions.
 _CONSTANT = re.compile(r"[A-Za-z]{2}|[π∞√*^×]|^[eE]$")

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from symalloc.dropping import entry_budgets
 from symalloc.errors import AssumptionError
 from symalloc.evaluate.floats import FLOATS
+from symalloc.model.problem import is_sequence
+from symalloc.model.utility import Utility, as_utility, with_values
 from symalloc.plot import drawing, series
 from symalloc.plot.drawing import Axes, axes_or_new
 from symalloc.precision import working_bits
-from symalloc.solvers.floats.solve import solve_array
-from symalloc.solvers.problem import is_sequence
-from symalloc.utility import Utility, as_utility, with_values
+from symalloc.results.arrays import solve_array
+from symalloc.studies.dropping import entry_budgets
 
 BUDGETS = (5, 20, 100)
 SET_SIZES = (2, 4, 8)

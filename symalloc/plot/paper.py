@@ -11,10 +11,10 @@ from symalloc.errors import InputError
 from symalloc.formats.files import write_atomically
 from symalloc.formats.notation import shortened, text
 from symalloc.formats.table import Table
+from symalloc.model.utility import Utility
 from symalloc.plot import drawing, series
 from symalloc.plot.panels import BUDGETS, SET_SIZES, bound
-from symalloc.solvers.floats.solve import solve_array
-from symalloc.utility import Utility
+from symalloc.results.arrays import solve_array
 
 FORMATS = ("png", "svg", "pdf")
 MAX_BUDGETS = 6

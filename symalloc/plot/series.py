@@ -9,15 +9,14 @@ import sympy as sp
 
 from symalloc.evaluate.balls import accurately
 from symalloc.evaluate.floats import FLOATS
-from symalloc.exact import exact, nonnegative, whole_number
 from symalloc.formats.table import Table
+from symalloc.model.exact import exact, nonnegative, whole_number
+from symalloc.model.problem import Item, is_sequence, read_weights
+from symalloc.model.utility import Utility, match_parameters
 from symalloc.precision import working_bits
-from symalloc.solvers.floats.solve import solve_array
-from symalloc.solvers.precise import slope_beside
-from symalloc.solvers.problem import Item, is_sequence, read_weights
-from symalloc.solvers.totals import utility_at
+from symalloc.reductions.branch import slope_beside, utility_at
+from symalloc.results.arrays import solve_array
 from symalloc.studies.sweeps.sweep import sweep
-from symalloc.utility import Utility, match_parameters
 
 POINTS = 201
 SIMPLEX_STEPS = 12

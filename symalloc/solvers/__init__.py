@@ -1,1 +1,1 @@
-"""From a problem to its optimum: the precise solver, its certificate, and the float64 solver."""
+"""Finders. They propose where the optimum is, and nothing that they say is trusted."""

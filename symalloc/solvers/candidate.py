@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from symalloc.evaluate.multiprecision import Mpf
-from symalloc.solvers.segments import Place
+from symalloc.reductions.segments import Place
 
 
 @dataclass

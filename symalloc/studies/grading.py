@@ -8,27 +8,21 @@ import mpmath
 import sympy as sp
 from flint import arb
 
+from symalloc.certify.certificate import is_tight
+from symalloc.certify.precise import Solution, find_optimum
+from symalloc.certify.totals import ball_sum, exact_positions, exact_utility_at, optimal_spending, optimal_value
 from symalloc.errors import InputError, UncertifiedWarning
 from symalloc.evaluate.balls import accurately, ball, to_mpf
 from symalloc.evaluate.multiprecision import MPMATH, Mpf
-from symalloc.exact import checked_digits, exact, nonnegative
 from symalloc.formats.notation import decimal
 from symalloc.formats.table import Table
+from symalloc.model.exact import checked_digits, exact, nonnegative
+from symalloc.model.problem import Item, Problem, is_sequence, make_problem, per_item, spending
 from symalloc.precision import bits_needed, doublings, mp, working_bits
-from symalloc.solvers.allocation import Allocation
-from symalloc.solvers.certificate import is_tight
-from symalloc.solvers.precise import Solution, find_optimum, slope_beside
-from symalloc.solvers.problem import Item, Problem, is_sequence, make_problem, per_item, spending
-from symalloc.solvers.segments import build_model, ordered
-from symalloc.solvers.solve import solve_problem, warn_if
-from symalloc.solvers.totals import (
-    ball_sum,
-    exact_positions,
-    exact_utility_at,
-    optimal_spending,
-    optimal_value,
-    utility_at,
-)
+from symalloc.reductions.branch import slope_beside, utility_at
+from symalloc.reductions.segments import ordered, reduce_to_segments
+from symalloc.results.allocation import Allocation
+from symalloc.results.solve import solve_problem, warn_if
 from symalloc.symbolic.building import height
 from symalloc.symbolic.constants import sign, total
 
@@ -113,7 +107,7 @@ class Grader:
     """Grades any number of candidates for one problem."""
 
     def __init__(self, problem: Problem, digits: int, method: str = "auto") -> None:
-        self.problem, self._model = problem, build_model(problem)
+        self.problem, self._concave = problem, reduce_to_segments(problem)
         self._solutions: dict[int, Solution] = {}
         self.optimum = solve_problem(problem, digits, method)
 
@@ -156,10 +150,10 @@ class Grader:
     def _regret(self, amounts: list[sp.Expr]) -> Mpf:
         """0 only if that is proved. A regret too small to resolve is given as a bound, with a warning."""
         problem, price = self.problem, self.problem.price or sp.S.Zero
-        patience = max(self._model.patience, MAX_REGRET_WORK // (len(amounts) + 60)) + 8 * max(map(height, amounts))
+        patience = max(self._concave.patience, MAX_REGRET_WORK // (len(amounts) + 60)) + 8 * max(map(height, amounts))
         for bits in doublings(192, patience):
             if bits not in self._solutions:
-                self._solutions[bits] = find_optimum(self._model, bits)
+                self._solutions[bits] = find_optimum(self._concave, bits)
             solution = self._solutions[bits]
             with working_bits(solution.precision):
                 best, theirs = optimal_value(solution), value_at(problem, amounts)
@@ -183,7 +177,7 @@ class Grader:
 
 def _is_optimal(solution: Solution, amounts: list[sp.Expr]) -> bool:
     """Whether algebra shows a feasible candidate to be the optimum, or to tie with it."""
-    problem, known = solution.model.problem, exact_positions(solution)
+    problem, known = solution.concave.problem, exact_positions(solution)
     if known is None:
         return False
     differences = [

@@ -10,17 +10,18 @@ from functools import partial
 import sympy as sp
 from flint import arb
 
+from symalloc.certify.certificate import Position
+from symalloc.certify.pinned import as_ball
+from symalloc.certify.precise import Solution
 from symalloc.evaluate.balls import BALLS, ball, sign_of_ball
 from symalloc.evaluate.program import STILL, Opaque, X, compiled
+from symalloc.model.problem import Item
+from symalloc.model.utility import formula_of
 from symalloc.precision import working_bits
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
 from symalloc.proof.pieces import Piece
 from symalloc.proof.region import Region
-from symalloc.solvers.branch import Branch
-from symalloc.solvers.certificate import Position
-from symalloc.solvers.pinned import as_ball
-from symalloc.solvers.precise import Solution
-from symalloc.solvers.problem import Item
+from symalloc.reductions.branch import Branch
 from symalloc.symbolic.building import derivative
 from symalloc.symbolic.factoring import factored
 from symalloc.symbolic.switches import resolve
@@ -77,7 +78,8 @@ def _point(item: Item, position: Position) -> _Point:
         side for side, bound in ((1, item.upper), (-1, item.lower)) if isinstance(position, arb) or position != bound
     ]
     formulas = {
-        side: resolve(item.utility._formula, partial(sign_beside, side=side)) if item.p else sp.S.Zero for side in sides
+        side: resolve(formula_of(item.utility), partial(sign_beside, side=side)) if item.p else sp.S.Zero
+        for side in sides
     }
     if len(sides) == 2 and formulas[1] == formulas[-1]:
         formulas, point.drifts = {0: formulas[1]}, {}
@@ -115,9 +117,11 @@ def _between(low: arb | None, high: arb | None) -> arb:
 
 class Linearisation:
     def __init__(self, solution: Solution) -> None:
-        self._precision, self._price = solution.precision, solution.model.problem.price
+        self._precision, self._price = solution.precision, solution.concave.problem.price
         with working_bits(self._precision):
-            points = [_point(group.item, x) for group, x in zip(solution.model.groups, solution.positions, strict=True)]
+            points = [
+                _point(group.item, x) for group, x in zip(solution.concave.groups, solution.positions, strict=True)
+            ]
             legs = [leg for point in points for leg in point.legs]
             levels = dict.fromkeys((1, -1), solution.multiplier)
             if self._price is None and not any(leg.way == 0 for leg in legs):

@@ -5,16 +5,16 @@ from typing import Any
 
 import mpmath
 
+from symalloc.certify.certificate import is_tight
+from symalloc.certify.precise import find_optimum
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import to_mpf
 from symalloc.evaluate.multiprecision import Mpf
 from symalloc.formats.table import Table
 from symalloc.precision import bits_needed, doublings, lazy, working_bits
-from symalloc.solvers.allocation import Allocation
-from symalloc.solvers.certificate import is_tight
-from symalloc.solvers.precise import find_optimum
-from symalloc.solvers.segments import build_model
-from symalloc.solvers.solve import warn_if
+from symalloc.reductions.segments import reduce_to_segments
+from symalloc.results.allocation import Allocation
+from symalloc.results.solve import warn_if
 from symalloc.studies.linearisation import BUDGET, PRICE, WEIGHT, Linearisation
 
 Vector = tuple[Mpf, ...]
@@ -29,9 +29,9 @@ class Sensitivity:
     """
 
     def __init__(self, allocation: Allocation) -> None:
-        self._allocation, self._model = allocation, build_model(allocation._problem)
+        self._allocation, self._concave = allocation, reduce_to_segments(allocation._problem)
         self._needed = bits_needed(allocation.digits)
-        self._start = self._needed + 64 + 3 * self._model.input_bits  # enough to tell near a threshold from on it
+        self._start = self._needed + 64 + 3 * self._concave.input_bits  # enough to tell near a threshold from on it
         self._linearisations: dict[int, Linearisation] = {}
         self.on_threshold = self._at(self._start).on_threshold
         """The items that are just about to move off a bound or a kink."""
@@ -40,12 +40,12 @@ class Sensitivity:
     @lazy
     def budget(self) -> Vector | None:
         """∂κᵢ/∂E; None for a problem with a price."""
-        return None if self._model.slack is None else self._response(BUDGET)
+        return None if self._concave.slack is None else self._response(BUDGET)
 
     @lazy
     def price(self) -> Vector | None:
         """∂κᵢ/∂price; None for a problem with a budget."""
-        return self._response(PRICE) if self._model.slack is None else None
+        return self._response(PRICE) if self._concave.slack is None else None
 
     @lazy
     def p(self) -> tuple[Vector, ...]:
@@ -63,18 +63,18 @@ class Sensitivity:
         return self._by_name(self._matrix)
 
     def _by_name(self, compute: Callable[[str], Any]) -> dict[str, Any]:
-        names = dict.fromkeys(s.name for group in self._model.groups for s in group.item.utility.parameters)
+        names = dict.fromkeys(s.name for group in self._concave.groups for s in group.item.utility.parameters)
         return {name: compute(name) for name in names}
 
     def _matrix(self, cause: str) -> tuple[Vector, ...]:
-        count = len(self._model.problem.items)
+        count = len(self._concave.problem.items)
         if count > MAX_MATRIX_ITEMS:
             raise InputError(f"A full matrix of derivatives takes at most {MAX_MATRIX_ITEMS:,} items.")
         return tuple(zip(*(self._response(cause, item) for item in range(count)), strict=True))
 
     def _at(self, bits: int) -> Linearisation:
         if bits not in self._linearisations:
-            self._linearisations[bits] = Linearisation(find_optimum(self._model, bits))
+            self._linearisations[bits] = Linearisation(find_optimum(self._concave, bits))
         return self._linearisations[bits]
 
     def _response(self, cause: str, item: int | None = None) -> Vector:

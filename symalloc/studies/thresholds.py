@@ -5,19 +5,19 @@ from typing import Any
 
 import sympy as sp
 
-from symalloc.dropping import MAX_DISTINCT_WEIGHTS, entry_budgets
 from symalloc.errors import AssumptionError, InputError
 from symalloc.evaluate.balls import accurately, to_mpf
 from symalloc.evaluate.crossing import Root
 from symalloc.evaluate.multiprecision import MPMATH
-from symalloc.exact import checked_digits
 from symalloc.formats.notation import decimal, plain_number, text
 from symalloc.formats.table import Digits, Table, digits_of
+from symalloc.model.exact import checked_digits
+from symalloc.model.problem import is_sequence, read_weights
 from symalloc.precision import bits_needed, working_bits
-from symalloc.solvers.allocation import Allocation
-from symalloc.solvers.precise import slope_beside
-from symalloc.solvers.problem import is_sequence, read_weights
-from symalloc.solvers.solve import solve
+from symalloc.reductions.branch import slope_beside
+from symalloc.results.allocation import Allocation
+from symalloc.results.solve import solve
+from symalloc.studies.dropping import MAX_DISTINCT_WEIGHTS, entry_budgets
 
 LONGEST_FORMULA = 60
 

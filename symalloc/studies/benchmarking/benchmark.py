@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from symalloc.errors import InputError
-from symalloc.exact import checked_digits, nonnegative
 from symalloc.formats.bars import progress_bar
 from symalloc.formats.notation import brief, shortened
 from symalloc.formats.table import Table
+from symalloc.model.exact import checked_digits, nonnegative
 from symalloc.precision import working_bits
-from symalloc.solvers.solve import warn_if
+from symalloc.results.solve import warn_if
 from symalloc.studies.benchmarking.problem import BenchmarkProblem
 from symalloc.studies.benchmarking.suite import built_in_suite
 from symalloc.studies.grading import Grader

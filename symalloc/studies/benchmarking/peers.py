@@ -10,7 +10,8 @@ from scipy import optimize, sparse
 
 from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.program import X
-from symalloc.solvers.floats.block import Array
+from symalloc.model.utility import formula_of
+from symalloc.solvers.arrays.block import Array
 from symalloc.studies.benchmarking.problem import BenchmarkProblem
 from symalloc.symbolic.building import substitute, varies
 from symalloc.symbolic.factoring import linear_parts
@@ -72,7 +73,7 @@ def clarabel(problem: BenchmarkProblem) -> Array:
 
     members: dict[sp.Expr, list[int]] = {}
     for index, (utility, values) in enumerate(zip(problem.utilities, problem.params, strict=True)):
-        members.setdefault(substitute(utility._formula, values) if values else utility._formula, []).append(index)
+        members.setdefault(substitute(formula_of(utility), values) if values else formula_of(utility), []).append(index)
     scaled, x = _Scaled(problem), cp.Variable(problem.n)
     kappa, is_bounded = scaled.unit * x, np.isfinite(problem.upper)
     gain = sum(problem.p[indices] @ _in_cvxpy(formula, kappa[indices]) for formula, indices in members.items())

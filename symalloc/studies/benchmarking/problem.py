@@ -6,14 +6,13 @@ import numpy as np
 
 from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.program import compiled
+from symalloc.model.problem import make_problem
 from symalloc.precision import working_bits
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
-from symalloc.solvers.branch import VALUE
-from symalloc.solvers.floats.block import Array
-from symalloc.solvers.floats.forms import balanced
-from symalloc.solvers.problem import make_problem
-from symalloc.solvers.segments import build_model
-from symalloc.solvers.totals import utility_at
+from symalloc.reductions.branch import VALUE, utility_at
+from symalloc.reductions.segments import reduce_to_segments
+from symalloc.solvers.arrays.block import Array
+from symalloc.solvers.arrays.forms import balanced
 
 
 class BenchmarkProblem:
@@ -42,7 +41,7 @@ class BenchmarkProblem:
         self.params = tuple(dict(zip(item.utility.parameters, item.values, strict=True)) for item in exact.items)
         self._fixed_values = np.zeros(self.n)
         alike: dict[Any, list[Any]] = {}
-        for group in build_model(exact).groups:
+        for group in reduce_to_segments(exact).groups:
             if not group.segments and group.item.p:
                 self._fixed_values[group.indices] = float(utility_at(group.item._replace(p=group.item.p**0), group.low))
             for segment in group.segments:

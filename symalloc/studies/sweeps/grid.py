@@ -11,11 +11,10 @@ import sympy as sp
 
 from symalloc.errors import InputError
 from symalloc.evaluate.floats import FLOATS
-from symalloc.exact import checked_digits, exact, nonnegative, whole_number
 from symalloc.formats.notation import text
 from symalloc.formats.table import Digits, printable
-from symalloc.precision import lazy
-from symalloc.solvers.problem import (
+from symalloc.model.exact import checked_digits, exact, nonnegative, whole_number
+from symalloc.model.problem import (
     check_budget_or_price,
     is_sequence,
     labelled,
@@ -23,8 +22,9 @@ from symalloc.solvers.problem import (
     read_utilities,
     read_weights,
 )
+from symalloc.model.utility import Utility, match_parameters
+from symalloc.precision import lazy
 from symalloc.symbolic.trees import to_tree
-from symalloc.utility import Utility, match_parameters
 
 FORMAT_VERSION = 1
 MAX_POINTS = 2_000_000

@@ -11,19 +11,19 @@ import sympy as sp
 from symalloc.errors import InputError, SymallocError
 from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.multiprecision import Mpf
+from symalloc.model.problem import Problem, make_problem
+from symalloc.model.utility import formula_of, parameter_value
 from symalloc.policies import policy_value, standard_policies
 from symalloc.precision import working_bits
-from symalloc.solvers.assumptions import Ledger, ledger_of, wide_support
-from symalloc.solvers.floats.block import Array
-from symalloc.solvers.floats.solve import solve_array
-from symalloc.solvers.problem import Problem, make_problem
-from symalloc.solvers.segments import ordered
-from symalloc.solvers.solve import solve_problem
-from symalloc.solvers.stored import shown_in_full
+from symalloc.reductions.assumptions import Ledger, ledger_of, wide_support
+from symalloc.reductions.segments import ordered
+from symalloc.results.arrays import solve_array
+from symalloc.results.solve import solve_problem
+from symalloc.results.stored import shown_in_full
+from symalloc.solvers.arrays.block import Array
 from symalloc.studies.sweeps.grid import POLICIES, Grid, Row
 from symalloc.symbolic.building import substitute
 from symalloc.symbolic.constants import compare
-from symalloc.utility import parameter_value
 
 BATCH_NUMBERS = 100_000
 MAX_SHARED_PROOFS = 64
@@ -117,7 +117,7 @@ def shared_proofs(grid: Grid) -> list[Ledger]:
                     wide_support(utility, values, lower, high, rising)
                 ledgers |= {
                     formula: ledger_of(formula, rising)
-                    for formula in (utility._formula, substitute(utility._formula, bound))
+                    for formula in (formula_of(utility), substitute(formula_of(utility), bound))
                 }
     return [ledger for ledger in ledgers.values() if "family" in vars(ledger)]
 

@@ -9,7 +9,7 @@ from symalloc.errors import InputError, SymallocError
 from symalloc.formats.bars import progress_bar
 from symalloc.formats.table import Table
 from symalloc.precision import working_bits
-from symalloc.solvers.solve import warn_if
+from symalloc.results.solve import warn_if
 from symalloc.studies.sweeps.grid import Grid, Row, make_grid
 from symalloc.studies.sweeps.journal import Journal
 from symalloc.studies.sweeps.points import float_rows, precise_rows, shared_proofs

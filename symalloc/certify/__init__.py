@@ -1,0 +1,1 @@
+"""Turns a finder's candidate into proved enclosures, or rejects it."""

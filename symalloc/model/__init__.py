@@ -1,0 +1,1 @@
+"""Utilities and problems, stated exactly. Nothing here proves anything of a problem."""

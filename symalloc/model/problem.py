@@ -1,0 +1,169 @@
+"""The problem, checked and exact:  maximise Σ pᵢ uᵢ(κᵢ)  with  Σ cᵢ κᵢ = E  (or at a price),  lowerᵢ ≤ κᵢ ≤ upperᵢ."""
+
+from collections.abc import Callable, Iterable, Mapping, Set
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symalloc.errors import InfeasibleError, InputError
+from symalloc.formats.notation import brief, plain_number, shortened
+from symalloc.model.exact import nonnegative
+from symalloc.model.utility import Utility, as_utility, match_parameters, parameter_value
+from symalloc.symbolic.constants import compare, total
+
+MAX_ITEMS = 1_000_000
+
+
+class Item(NamedTuple):
+    utility: Utility
+    values: tuple[sp.Expr, ...]
+    """Of `utility.parameters`."""
+    p: sp.Expr
+    lower: sp.Expr
+    upper: sp.Expr
+    cost: sp.Expr
+
+
+@dataclass(frozen=True)
+class Problem:
+    items: tuple[Item, ...]
+    budget: sp.Expr | None
+    price: sp.Expr | None
+    labels: tuple[Any, ...]
+
+    def name(self, index: int) -> str:
+        return f"item {brief(self.labels[index])}"
+
+
+def is_sequence(value: Any) -> bool:
+    if isinstance(value, sp.MatrixBase):
+        return True
+    if isinstance(value, (str, bytes, Set)) or (isinstance(value, sp.Basic) and not isinstance(value, sp.Tuple)):
+        return False
+    return isinstance(value, Iterable) and getattr(value, "shape", None) != ()
+
+
+def labelled(values: Any, name: str) -> tuple[tuple[Any, ...] | None, list[Any]]:
+    """The labels of a mapping or a pandas Series, if it is one, and the values."""
+    if not is_sequence(values):
+        raise InputError(f"{name} must be a sequence or a mapping with one number per item, not {brief(values)}.")
+    has_labels = isinstance(values, Mapping) or hasattr(values, "iloc")
+    if len(getattr(values, "shape", ())) > 1 and not isinstance(values, sp.MatrixBase):
+        raise InputError(f"{name} has the shape {values.shape}. Give one number per item; solve_array takes batches.")
+    source = values.values() if isinstance(values, Mapping) else values.to_numpy() if has_labels else values
+    listed = list(islice(source, MAX_ITEMS + 1))
+    if len(listed) > MAX_ITEMS:
+        raise InputError(f"{name} has more than {MAX_ITEMS:,} items, the limit for exact work. Use solve_array.")
+    return tuple(values.keys()) if has_labels else None, listed
+
+
+def per_item(value: Any, name: str, labels: tuple[Any, ...], convert: Callable[[Any, str], Any]) -> list[Any]:
+    """One value for all, or one each: in order, or by label."""
+    if not is_sequence(value):
+        return [convert(value, name)] * len(labels)
+    own_labels, listed = labelled(value, name)
+    if len(listed) != len(labels):
+        raise InputError(f"{name} has {len(listed)} values for {len(labels)} items. Give one, or one per item.")
+    if own_labels is not None and own_labels != labels:
+        by_label = dict(zip(own_labels, listed, strict=True))
+        if by_label.keys() == set(labels) and len(by_label) == len(labels):
+            listed = [by_label[label] for label in labels]
+        elif isinstance(value, Mapping) or tuple(range(len(labels))) not in (labels, own_labels):
+            raise InputError(f"The labels of {name} are {brief(own_labels)}, but those of p are {brief(labels)}.")
+    return [convert(one, f"{name}[{label!r}]") for one, label in zip(listed, labels, strict=True)]
+
+
+def read_weights(p: Any, symbolic: bool = False) -> tuple[tuple[Any, ...], list[sp.Expr]]:
+    own_labels, listed = labelled(p, "p")
+    labels = own_labels or tuple(range(len(listed)))
+    weights = [nonnegative(one, f"p[{label!r}]", symbolic=symbolic) for one, label in zip(listed, labels, strict=True)]
+    if not any(weights):
+        raise InputError(
+            f"p is {'all zero' if weights else 'empty'}: {brief(listed)}. Give at least one positive weight."
+        )
+    return labels, weights
+
+
+def read_utilities(u: Any, labels: tuple[Any, ...]) -> list[Utility]:
+    known: dict[Any, Utility] = {}
+
+    def read(one: Any, _: str) -> Utility:
+        if isinstance(one, (str, sp.Expr)):
+            return known.get(one) or known.setdefault(one, Utility(one))
+        return as_utility(one)
+
+    return per_item(u, "u", labels, read)
+
+
+def read_bounds_and_costs(lower: Any, upper: Any, costs: Any, labels: tuple[Any, ...]) -> tuple[list[sp.Expr], ...]:
+    return (
+        per_item(lower, "lower", labels, lambda v, name: nonnegative(0 if v is None else v, name)),
+        per_item(upper, "upper", labels, lambda v, name: sp.oo if v is None else nonnegative(v, name, infinite=True)),
+        per_item(costs, "costs", labels, lambda v, name: nonnegative(v, name, zero=False)),
+    )
+
+
+def check_budget_or_price(budget: Any, price: Any) -> None:
+    if (budget is None) == (price is None):
+        raise InputError(f"Give either a budget or a price{'' if budget is None else ', not both'}.")
+
+
+def make_problem(
+    u: Any, p: Any, budget: Any = None, *, params: Any = None, lower: Any = 0, upper: Any = None, costs: Any = 1,
+    price: Any = None,
+) -> Problem:  # fmt: skip
+    check_budget_or_price(budget, price)
+    labels, weights = read_weights(p)
+    utilities = read_utilities(u, labels)
+    columns = _parameter_rows(utilities, params, labels), weights, *read_bounds_and_costs(lower, upper, costs, labels)
+    problem = Problem(
+        tuple(map(Item, utilities, *columns)),
+        None if budget is None else nonnegative(budget, "The budget"),
+        None if price is None else nonnegative(price, "The price"),
+        labels,
+    )
+    _check_feasible(problem)
+    return problem
+
+
+def _parameter_rows(utilities: list[Utility], params: Any, labels: tuple[Any, ...]) -> list[tuple[sp.Expr, ...]]:
+    symbols = tuple(dict.fromkeys(symbol for utility in set(utilities) for symbol in utility.parameters))
+    columns = {}
+    for symbol, given in match_parameters(params, tuple(sorted(symbols, key=str))).items():
+        if not is_sequence(given):
+            columns[symbol] = [parameter_value(symbol, given)] * len(labels)
+            continue
+        # An item whose utility lacks the parameter may have anything in its place.
+        cells = zip(per_item(given, symbol.name, labels, lambda *cell: cell), utilities, strict=True)
+        columns[symbol] = [parameter_value(symbol, *cell) if symbol in own.parameters else None for cell, own in cells]
+    return [tuple(columns[symbol][i] for symbol in utility.parameters) for i, utility in enumerate(utilities)]
+
+
+def spending(items: Iterable[Item], amounts: Iterable[sp.Expr]) -> sp.Expr:
+    return total(
+        amount if item.cost is sp.S.One else item.cost * amount for item, amount in zip(items, amounts, strict=True)
+    )
+
+
+def _check_feasible(problem: Problem) -> None:
+    items = problem.items
+    for index, item in enumerate(items):
+        if item.upper is not sp.oo and compare(item.lower, item.upper) == 1:
+            raise InfeasibleError(
+                f"For {problem.name(index)}, lower = {_shown(item.lower)} is above upper = {_shown(item.upper)}."
+            )
+    if problem.budget is None:
+        return
+    least = spending(items, (item.lower for item in items))
+    most = sp.oo if any(item.upper is sp.oo for item in items) else spending(items, (item.upper for item in items))
+    if compare(least, problem.budget) == 1 or compare(most, problem.budget) == -1:
+        raise InfeasibleError(
+            f"No allocation spends the budget {_shown(problem.budget)}: the lower bounds cost {_shown(least)} in all, "
+            f"and the upper bounds {_shown(most)}. Change the budget or the bounds."
+        )
+
+
+def _shown(number: sp.Expr) -> str:
+    return shortened(plain_number(number))

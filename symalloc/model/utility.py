@@ -1,0 +1,223 @@
+"""A utility u(κ), and what follows from it by differentiation."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from symalloc.errors import InputError
+from symalloc.evaluate.functions import SWITCHES
+from symalloc.evaluate.program import X
+from symalloc.formats.notation import GREEK_NAMES, brief, latex, text
+from symalloc.integration.integrals import without_integrals
+from symalloc.integration.quadrature import Quadrature
+from symalloc.model.exact import exact
+from symalloc.precision import lazy, working_bits
+from symalloc.proof.composition import SLOPE, nth_derivative
+from symalloc.proof.domain import natural_region
+from symalloc.proof.ends import limit
+from symalloc.proof.inverse import LEVEL
+from symalloc.proof.pieces import formula_beside, split
+from symalloc.proof.region import Region
+from symalloc.proof.resource import closed_inverse
+from symalloc.symbolic.building import parameters_of, substitute
+from symalloc.symbolic.constants import sign
+from symalloc.symbolic.factoring import tidy
+from symalloc.symbolic.formula import check_supported, in_table_functions, without_floats
+from symalloc.symbolic.parse import parse
+from symalloc.symbolic.tokens import canonical_name
+
+kappa = sp.Symbol("kappa", positive=True)
+y = sp.Symbol("y", positive=True)
+
+_RESOURCE_NAMES = ("kappa", "k")
+_GLUED = re.compile(rf"([A-Za-z]|{'|'.join(GREEK_NAMES.values())})(k|kappa)")
+
+
+class Utility:
+    """A utility u(κ), from a SymPy expression or from text. Immutable, hashable and picklable.
+
+    `var` defaults to the symbol named kappa, κ or k, or else to the only symbol. The other symbols are parameters:
+    positive if they come from text, and otherwise as they were declared. u(0) means the limit from above.
+
+    >>> u = Utility("1 - exp(-0.1 κ)")
+    >>> u.marginal, u.marginal_at_zero, u.inverse
+    (exp(-kappa/10)/10, 1/10, -10*log(10*y))
+    """
+
+    expr: sp.Expr
+    var: sp.Symbol
+    _formula: sp.Expr
+    """u in `X` and the table's functions."""
+    _hash: int
+
+    @working_bits()
+    def __init__(self, expr: "sp.Expr | str | Utility", var: sp.Symbol | str | None = None) -> None:
+        if isinstance(expr, Utility):
+            expr, var = expr.expr, var or expr.var
+        if isinstance(expr, str):
+            expr, var = _from_text(expr, var)
+        elif not isinstance(expr, sp.Expr):
+            raise InputError(f"A utility is a SymPy expression or text such as '1 - exp(-k/10)', not {brief(expr)}.")
+        expr = without_floats(expr)
+        variable = find_variable(expr, var)
+        try:
+            tabled = in_table_functions(expr)
+            check_supported(tabled, variable)
+            formula = without_integrals(substitute(tabled, {variable: X}))
+        except TypeError:
+            raise InputError(f"{brief(expr)} compares values that are not real.") from None
+        self.__dict__.update(expr=expr, var=variable, _formula=formula, _hash=hash((expr, variable)))
+
+    @lazy
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The symbols other than the variable, by name."""
+        return tuple(symbol for symbol in parameters_of(self.expr) if symbol != self.var)
+
+    @lazy
+    def marginal(self) -> sp.Expr:
+        """f = u′. At a kink it is the slope on the left."""
+        if self._formula.has(*SWITCHES) and all(piece.is_analytic for piece in split(self._formula, Region())):
+            pieces = split(self._formula, Region())
+            return self._public(sp.Piecewise(*((tidy(p.expr.diff(X)), p.region.high >= X) for p in pieces)))
+        slope = self._formula.diff(X)
+        return self._public(slope if slope.has(*SWITCHES) else sp.powsimp(tidy(slope), combine="exp"))
+
+    @lazy
+    def marginal_at_zero(self) -> sp.Expr:
+        """f(0⁺), which may be `oo`. A limit that could not be established stays an unevaluated `Limit`."""
+        first = formula_beside(self._formula, sp.S.Zero, 1)
+        found = None if first is None else limit(nth_derivative(first, SLOPE), sp.S.Zero, 1)
+        return sp.Limit(self.marginal, self.var, 0, "+") if found is None else self._public(found)
+
+    @lazy
+    def inverse(self) -> sp.Expr | None:
+        """f⁻¹ in `y`; None if no closed form was found, or if f takes some value twice on κ > 0."""
+        if any(symbol.name == y.name for symbol in self.parameters):
+            raise InputError("The inverse is written in y, which is also a parameter here. Rename the parameter.")
+        found = closed_inverse(self._formula, natural_region(self._formula))
+        return None if found is None else self._public(found).xreplace({LEVEL: y})
+
+    def _public(self, expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace({node: node.as_integral() for node in expr.atoms(Quadrature)}).xreplace({X: self.var})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Utility) and self.expr == other.expr and self.var == other.var
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Utility cannot be changed. Make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Utility, (self.expr, self.var)
+
+    def __repr__(self) -> str:
+        return f"Utility({text(self.expr)})"
+
+    def _repr_latex_(self) -> str:
+        return f"$u({latex(self.var)}) = {latex(self.expr)}$"
+
+
+def as_utility(u: Any) -> Utility:
+    return u if isinstance(u, Utility) else Utility(u)
+
+
+def formula_of(utility: Utility, values: Sequence[sp.Expr] | None = None) -> sp.Expr:
+    """u as the package works on it: in `X` and the table's functions. `values` binds `utility.parameters` in order."""
+    if values is None:
+        return utility._formula
+    return substitute(utility._formula, dict(zip(utility.parameters, values, strict=True)))
+
+
+def find_parameter(key: Any, symbols: tuple[sp.Symbol, ...]) -> list[sp.Symbol]:
+    """The symbols that a key of `params` refers to: by identity, or else by name."""
+    if key in symbols:
+        return [key]
+    return [symbol for symbol in symbols if canonical_name(symbol.name) == canonical_name(str(key))]
+
+
+def match_parameters(params: Any, symbols: tuple[sp.Symbol, ...], complete: bool = True) -> dict[sp.Symbol, Any]:
+    if params is not None and not isinstance(params, Mapping):
+        raise InputError(f"params must map names to values, as {{'a': 0.1}}, not {brief(params)}.")
+    found: dict[sp.Symbol, Any] = {}
+    for key, value in (params or {}).items():
+        if not (matches := find_parameter(key, symbols)):
+            known = f"Its parameters are {', '.join(s.name for s in symbols)}." if symbols else "It has none."
+            raise InputError(f"The utility has no parameter {brief(key)}. {known}")
+        if matches[0] in found:
+            raise InputError(f"The parameter {matches[0].name} is given twice.")
+        found |= dict.fromkeys(matches, value)
+    if complete and (missing := [symbol.name for symbol in symbols if symbol not in found]):
+        example = f"params={{'{missing[0]}': 1}} or --param {missing[0]}=1"
+        raise InputError(f"The parameter {missing[0]} has no value. Give one, as {example}.")
+    return found
+
+
+def parameter_value(symbol: sp.Symbol, value: Any, name: str | None = None) -> sp.Expr:
+    """A value that the symbol's assumptions allow, since every proof about the family relies on them."""
+    number = exact(value, name or f"The parameter {symbol.name}")
+    direction = sign(number)
+    allowed = {1: symbol.is_positive, 0: symbol.is_zero, -1: symbol.is_negative, None: None}[direction] is not False
+    facts = [fact for fact in ("integer", "rational", "even", "odd") if getattr(symbol, f"is_{fact}")]
+    if not allowed or direction is None or not all(getattr(number, f"is_{fact}") for fact in facts):
+        declared = [
+            fact
+            for fact in ("positive", "nonnegative", "negative", "nonpositive", "nonzero")
+            if getattr(symbol, f"is_{fact}")
+        ]
+        raise InputError(
+            f"{name or f'The parameter {symbol.name}'} is {brief(value)}, but {symbol.name} is taken to be "
+            f"{' and '.join(declared[:1] + facts[:1])}. Write the value into the formula, or use a SymPy symbol."
+        )
+    return number
+
+
+def with_values(u: Utility, params: Any) -> Utility:
+    """The utility with some or all of its parameters given one value each."""
+    values = {s: parameter_value(s, value) for s, value in match_parameters(params, u.parameters, False).items()}
+    return Utility(substitute(u.expr, values), u.var) if values else u
+
+
+def _from_text(source: str, var: sp.Symbol | str | None) -> tuple[sp.Expr, sp.Symbol]:
+    expr, heading = parse(source)
+    if var is None and heading is None:
+        if expr.is_Symbol and len(expr.name) > 2 and expr.name not in GREEK_NAMES.values():
+            raise InputError(f"{brief(source)} is a name, not a formula. For a named utility, use catalog.get(name).")
+        glued = [m for symbol in parameters_of(expr) if (m := _GLUED.fullmatch(symbol.name))]
+        if glued and not any(symbol.name in _RESOURCE_NAMES for symbol in expr.free_symbols):
+            raise InputError(f"{glued[0][0]!r} reads as one name. For a product, write {glued[0][1]}*{glued[0][2]}.")
+    found = find_variable(expr, var or heading)
+    if re.search("piecewise|heaviside|sign", source, re.IGNORECASE):
+        # For a positive variable SymPy drops a case such as k <= 0, and with it a jump that `solve` must see.
+        loose, zero_too = parse(source, found.name)[0], sp.Symbol(found.name, nonnegative=True)
+        if substitute(loose, {zero_too: sp.S.Zero}) != substitute(expr, {found: sp.S.Zero}):
+            return loose, zero_too
+    is_resource = found.name in _RESOURCE_NAMES and kappa not in expr.free_symbols
+    variable = var if isinstance(var, sp.Symbol) else kappa if is_resource else found
+    return substitute(expr, {found: variable}), variable
+
+
+def find_variable(expr: sp.Expr, var: Any) -> sp.Symbol:
+    symbols = parameters_of(expr)
+    if not all(isinstance(symbol, sp.Symbol) for symbol in symbols) or not isinstance(
+        var, (sp.Symbol, str, type(None))
+    ):
+        raise InputError("The variable and the parameters must be plain SymPy symbols.")
+    if not symbols:
+        return var if isinstance(var, sp.Symbol) else kappa
+    usual = [symbol for symbol in symbols if canonical_name(symbol.name) in _RESOURCE_NAMES]
+    found = usual or list(symbols) if var is None else find_parameter(var, symbols)
+    if not found and canonical_name(str(var)) in _RESOURCE_NAMES:
+        found = usual
+    names = ", ".join(symbol.name for symbol in found or symbols)
+    if not found:
+        raise InputError(f"The variable {brief(var)} does not occur in the utility, whose symbols are {names}.")
+    if len(found) > 1:
+        raise InputError(f"Which of {names} is the resource? Name it with var= (on the command line, --var).")
+    return found[0]

@@ -1,0 +1,189 @@
+"""Establish that a utility is increasing and concave on the range that an item can reach, reusing what is proved."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import sympy as sp
+
+from symalloc.errors import AssumptionError
+from symalloc.evaluate.balls import ball
+from symalloc.evaluate.functions import SWITCHES
+from symalloc.evaluate.program import Opaque, X
+from symalloc.formats.notation import brief, prose, shortened, text
+from symalloc.model.utility import Utility, formula_of
+from symalloc.precision import lazy
+from symalloc.proof.conditions import is_met
+from symalloc.proof.domain import natural_region
+from symalloc.proof.ends import limit
+from symalloc.proof.pieces import Piece, formula_at, formula_beside
+from symalloc.proof.prover import Prover, prover_for
+from symalloc.proof.region import Region
+from symalloc.proof.resource import is_linear
+from symalloc.proof.verdict import Verdict
+from symalloc.proof.witnesses import is_undefined_at
+from symalloc.reductions.branch import utility_ball
+from symalloc.symbolic.building import substitute
+from symalloc.symbolic.constants import compare, is_not_finite
+from symalloc.symbolic.formula import in_table_functions
+
+Values = dict[sp.Symbol, sp.Expr]
+REMEMBERED_RANGES = 8
+
+
+@dataclass(frozen=True)
+class Support:
+    """Pieces that cover a range, each linear or strictly concave. `values` binds their parameters."""
+
+    pieces: tuple[Piece, ...]
+    values: Values
+    doubt: str | None = None
+    """What could not be proved."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """One proof for all values of the parameters that meet `condition`, from `start` upwards."""
+
+    pieces: tuple[Piece, ...]
+    start: sp.Expr
+    condition: sp.Basic
+
+
+def _claims(prover: Prover, rising: bool) -> list[tuple[str, Verdict]]:
+    return [(claim, getattr(prover, claim)) for claim in ("increasing", "concave")[not rising :]]
+
+
+@dataclass
+class Ledger:
+    """What is proved of one formula. It is plain data, so that a sweep can send it to its workers."""
+
+    formula: sp.Expr
+    rising: bool
+    ranges: list[tuple[Region, tuple[Piece, ...]]] = field(default_factory=list)
+
+    @lazy
+    def family(self) -> Family | None:
+        return prove_family(self.formula, self.rising, natural_region(self.formula))
+
+    def adopt(self) -> None:
+        """Make this process rely on a ledger that came from another."""
+        vars(ledger_of(self.formula, self.rising)).update(vars(self))
+
+
+ledger_of = lru_cache(maxsize=4096)(Ledger)
+
+
+@lru_cache(maxsize=256)
+def prove_family(formula: sp.Expr, rising: bool, region: Region) -> Family | None:
+    """Without parameters only the cheap methods run, since a bounded range is usually easier than all κ."""
+    if formula.has(Opaque):
+        return None
+    prover = prover_for(formula, region, bool(formula.free_symbols - {X}))
+    if not all(piece.is_analytic or piece == Piece(prover.region, formula, False) for piece in prover.pieces):
+        return None
+    verdicts = [verdict for _, verdict in _claims(prover, rising)]
+    if not all(verdict.holds or verdict.condition is not None for verdict in verdicts) or _jump_at_ends(prover):
+        return None
+    if not all(is_linear(piece.expr) or prover.is_strict_on(piece) for piece in prover.pieces):
+        if not prover.strictly_concave.holds and prover.strictly_concave.condition is None:
+            return None
+        verdicts.append(prover.strictly_concave)
+    condition = sp.And(*(verdict.condition for verdict in verdicts if verdict.condition is not None))
+    return Family(prover.pieces, prover.region.low, condition)
+
+
+def _jump_at_ends(prover: Prover) -> sp.Expr | None:
+    """An end where u is not shown to equal its limit. A concave function may jump there, and then lack an optimum."""
+    if not prover.expr.has(sp.Piecewise):
+        return None
+    region = prover.region
+    for end, side, piece in ((region.low, 1, prover.pieces[0]), (region.high, -1, prover.pieces[-1])):
+        if end not in (0, sp.oo) and (formula := formula_at(prover.expr, end)) != piece.expr:
+            value, near = None if formula is None else substitute(formula, {X: end}), limit(piece.expr, end, side)
+            if value is None or near is None or (not is_not_finite(value) and compare(value, near) != 0):
+                return end
+    return None
+
+
+def _is_proved(prover: Prover, rising: bool) -> bool:
+    holds = prover.concave.holds and (not rising or prover.increasing.holds)
+    return bool(holds) and all(piece.is_analytic for piece in prover.pieces) and _jump_at_ends(prover) is None
+
+
+def _rounded_up(high: sp.Expr) -> sp.Expr:
+    """A power of two, so that a series of nearby budgets shares one proof."""
+    if high is sp.oo:
+        return high
+    mantissa, exponent = ball(high).upper().man_exp()
+    return sp.Integer(2) ** int(exponent + mantissa.bit_length())
+
+
+def wide_support(
+    utility: Utility, values: tuple[sp.Expr, ...], low: sp.Expr, high: sp.Expr, rising: bool
+) -> Support | None:
+    """A proof on a range that holds this one, if there is one. Without `rising` it asks for concavity alone."""
+    bound = dict(zip(utility.parameters, values, strict=True))
+    family = ledger_of(formula_of(utility), rising).family
+    if family and is_met(family.condition, bound) and compare(substitute(family.start, bound), low) in (-1, 0):
+        return Support(family.pieces, bound)
+    formula = substitute(formula_of(utility), bound)
+    if bound and (family := ledger_of(formula, rising).family) and compare(family.start, low) in (-1, 0):
+        return Support(family.pieces, {})
+    proved = ledger_of(formula, rising).ranges
+    for region, pieces in proved:
+        if compare(region.low, low) in (-1, 0) and compare(high, region.high) in (-1, 0):
+            return Support(pieces, {})
+    for end in [high] if formula.has(Opaque) else dict.fromkeys((_rounded_up(high), high)):
+        if _is_proved(prover := prover_for(formula, Region(low, end)), rising):
+            proved[:] = [(prover.region, prover.pieces), *proved[: REMEMBERED_RANGES - 1]]
+            return Support(prover.pieces, {})
+    return None
+
+
+def own_support(
+    utility: Utility, values: tuple[sp.Expr, ...], low: sp.Expr, high: sp.Expr, rising: bool, who: str
+) -> Support:
+    """The verdict on just this range: an error if it is refuted, and a doubt if it is undecided."""
+    formula = formula_of(utility, values)
+    prover = prover_for(formula, Region(low, high))
+    subject = f"u = {shortened(text(formula))}"
+    scope = f"on {prover.region.describe(closed=True)}, which {who} can reach"
+    for claim, verdict in _claims(prover, rising):
+        if verdict.holds is False:
+            claim = "defined" if len(verdict.witness or ()) == 1 else claim
+            remedy = "Correct u, or narrow the range with lower, upper or the budget."
+            raise AssumptionError(f"{subject} is not {claim} {scope}. {verdict.reason} {remedy}", verdict)
+    if (end := _jump_at_ends(prover)) is not None:
+        verdict = Verdict(None, prose("u was not shown to be continuous at κ = {}.", end))
+        raise AssumptionError(f"{verdict.reason} An optimum may not exist. Move the bound off the jump.", verdict)
+    doubts = [f"It is undecided whether {subject} is {c} {scope}." for c, v in _claims(prover, rising) if not v.holds]
+    if not all(piece.is_analytic for piece in prover.pieces):
+        doubts.append(f"The joints of {subject} could not all be located {scope}.")
+    return Support(prover.pieces, {}, doubts[0] if doubts else None)
+
+
+def doubt_at_point(utility: Utility, values: tuple[sp.Expr, ...], point: sp.Expr, who: str) -> str | None:
+    """An item that cannot move needs no shape, but its utility still enters U."""
+    if not all(node.is_analytic() for node in formula_of(utility).atoms(Opaque)):
+        return f"The integral in u = {brief(utility.expr)} could only be estimated."
+    if not utility_ball(utility, values, point).is_nan():
+        return None
+    if point and is_undefined_at(formula_of(utility, values), point):
+        verdict = Verdict(False, prose("u is not a finite real number at κ = {}.", point), (point,))
+        raise AssumptionError(f"{verdict.reason} The bounds hold {who} there; change them, or correct u.", verdict)
+    return f"u = {brief(utility.expr)} could not be evaluated at κ = {brief(point)}."
+
+
+def refuse_jump_at_zero(utility: Utility, values: tuple[sp.Expr, ...] | None = None) -> None:
+    """u(0) means u(0⁺). If the user's formula says otherwise, the best allocation may be approached and never met."""
+    if utility.var.is_positive or not utility.expr.has(sp.Piecewise, sp.Heaviside, sp.sign):
+        return
+    bound = {} if values is None else dict(zip(utility.parameters, values, strict=True))
+    first = formula_beside(substitute(formula_of(utility), bound), sp.S.Zero, 1)
+    near = None if first is None else limit(first, sp.S.Zero, 1)
+    stated = substitute(in_table_functions(utility.expr), bound | {utility.var: sp.S.Zero})
+    if near is not None and not is_not_finite(stated) and not stated.has(*SWITCHES) and compare(stated, near):
+        verdict = Verdict(None, prose("u jumps at zero: u(0) = {}, but u(0⁺) = {}.", stated, near))
+        raise AssumptionError(
+            f"{verdict.reason} An optimum may not exist. Remove the jump, or set lower above 0.", verdict
+        )

@@ -1,0 +1,1 @@
+"""Finders for a problem whose utilities are concave."""
