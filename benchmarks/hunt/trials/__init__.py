@@ -1,0 +1,1 @@
+"""Each module here sets some functions of symalloc against an independent method."""
