@@ -56,6 +56,8 @@ def assert_refutes(expr, claim, verdict, upto=None):
         ("Piecewise((k, k < 1), (0, True))", 1, False, True),
         ("Piecewise((5, k == 1), (sqrt(k), True))", None, False, False),
         ("Piecewise((-1, k <= 1), (-exp((k - 1)^(log(6) - log(2) - log(3))), True))", None, False, False),
+        ("(tanh(k) - sqrt(1 - k^2))/acos(k)", R(1, 2), True, False),
+        ("asinh(k - exp(-k) - sqrt(2))", R(1, 2), True, False),
         ("tan(k)", 2, False, False),
         ("sqrt(k - 1)", None, False, False),
         ("k + (k - 1)/(k^2 - 1)", None, False, False),
