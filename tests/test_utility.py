@@ -7,11 +7,20 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 
 import symalloc as sa
+from symalloc.evaluate.intervals import Interval
+from symalloc.evaluate.program import X
 from symalloc.model.exact import exact
+from symalloc.model.utility import formula_of
+from symalloc.proof.pieces import formula_beside
+from symalloc.symbolic.building import substitute
+from symalloc.symbolic.constants import sign
+from symalloc.symbolic.switches import joints, resolve
+from symalloc.symbolic.trees import from_tree, to_tree
 
 k, R = sa.kappa, sp.Rational
 a, E, N, S, beta, gamma, lam = sp.symbols("a E N S beta gamma lambda", positive=True)
@@ -93,7 +102,7 @@ def test_any_text_is_read_or_refused(tokens):
 
 
 @pytest.mark.parametrize(
-    "expr", [sp.floor(k), sp.Function("g")(k), sp.I * k, k * sp.Symbol("j", imaginary=True), math.log, 3]
+    "expr", [sp.airyai(k), sp.Function("g")(k), sp.I * k, k * sp.Symbol("j", imaginary=True), math.log, 3]
 )
 def test_expressions_that_are_refused(expr):
     with pytest.raises(sa.InputError):
@@ -175,3 +184,37 @@ def test_no_inverse_where_there_is_no_one_branch_or_no_closed_form(text):
 
 def test_the_inverse_of_example_1_is_safe_in_floats():
     assert sa.Utility("1 - exp(-k/10)").inverse == -10 * sp.log(10 * sa.y)
+
+
+@pytest.mark.parametrize(
+    ("source", "at", "expected"),
+    [
+        ("k + floor(k)", "5/2", "9/2"),
+        ("ceil(k) - ceiling(-k)", "5/2", 5),
+        ("floor(-k) + ceil(k)", 3, 0),
+        ("floor(log(k)/log(2))", 8, 3),
+        ("ceil(log(k)/log(2))", 8, 3),
+        ("floor(tanh(k))", 300, 0),
+        ("abs(floor(tanh(k)) - 1/2)", 300, "1/2"),
+        ("floor(sqrt(k^2 + 1) + floor(k/2))", 10**30, 15 * 10**29),
+        ("floor(abs(k - pi)) + floor(tanh(300)) + ceil(e)", 1, 5),
+    ],
+)
+def test_staircases_at_a_point(source, at, expected):
+    formula = formula_of(sa.Utility(source))
+    assert from_tree(to_tree(formula)) == formula
+    here = resolve(formula, lambda decider: sign(substitute(decider, {X: sp.S(at)})))
+    assert sign(substitute(here, {X: sp.S(at)}) - sp.S(expected)) == 0
+
+
+def test_staircases_beside_a_point_and_their_joints():
+    formula = formula_of(sa.Utility(sp.floor(sa.kappa) + 10 * sp.ceiling(sa.kappa**2)))
+    assert [formula_beside(formula, sp.S(2), side) for side in (-1, 1)] == [41, 52]
+    assert formula_beside(sp.floor(1 / X), sp.S.Zero, 1) is None
+    assert joints(Interval(arb(-1), arb(3), high_open=True), most=4) == range(-1, 3)
+    assert joints(Interval(arb(0), arb(4.5), low_open=True), most=4) == range(1, 5)
+    assert joints(Interval(arb(0), arb(4)), most=4) is None
+
+
+def test_floor_and_ceiling_remain_names_for_parameters():
+    assert [symbol.name for symbol in sa.Utility("floor + ceiling k/(1 + k)").parameters] == ["ceiling", "floor"]

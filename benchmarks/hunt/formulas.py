@@ -179,10 +179,12 @@ class _Builder:
     def switch(self, head, depth):
         if not self.switches:
             return self.function(head, depth)
-        kind, a, b = self.rng.choice(SWITCHES), self.anything(depth), self.operand(depth)
+        kind, a, b = self.rng.choice([*SWITCHES, sp.Piecewise, sp.Abs]), self.anything(depth), self.operand(depth)
         if kind is sp.Piecewise:
             return cases(a, self.anything(0), self.rng.choice(["<", "<=", ">", ">="]), self.constant(), b)
-        return call(kind, a, b) if kind in (sp.Min, sp.Max) else call(kind, a - b)
+        if kind in (sp.Min, sp.Max):
+            return call(kind, a, b)
+        return call(kind, a - b if kind is sp.Abs else a)
 
     def rising_from_table(self):
         """±F(±(c + x)) for some function of the table, where five samples rise and bend down; else None."""

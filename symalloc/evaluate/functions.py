@@ -288,7 +288,8 @@ DEFINED_BY_OTHERS: dict[Any, Callable[..., sp.Expr]] = {
     sp.Heaviside: lambda x, middle: sp.Piecewise((0, x < 0), (1, x > 0), (middle, True)),
 }
 
-SWITCHES = (sp.Piecewise, sp.Min, sp.Max, sp.Abs)
+STAIRCASES = (sp.floor, sp.ceiling)
+SWITCHES = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, *STAIRCASES)
 """These choose between formulas. They are split into pieces before anything is evaluated."""
 
 CONSTANTS: dict[sp.Expr, Callable[[], arb]] = {

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import ball, from_mpf
-from symalloc.evaluate.functions import entry_for
+from symalloc.evaluate.functions import STAIRCASES, entry_for
 from symalloc.evaluate.program import Held, Opaque, X
 from symalloc.precision import working_bits
 
@@ -59,8 +59,28 @@ def hold_misjudged(expr: Any) -> Any:
     return expr if args == expr.args else build(expr.func, args)
 
 
+@working_bits()
+def _staircase(head: Any, argument: sp.Expr) -> sp.Expr:
+    """SymPy rounds a constant by floats of its own. Here Arb rounds it, or else it waits for an exact comparison."""
+    if argument.is_Number or argument is sp.zoo:
+        return head(argument)
+    unrounded = head(argument, evaluate=False)
+    if argument.free_symbols:
+        return unrounded
+    try:
+        enclosure = ball(argument)
+    except InputError:  # it holds a switch, or a function that is yet to be written in the table's terms
+        return Held(unrounded)
+    whole = (enclosure.floor() if head is sp.floor else enclosure.ceil()) if abs(enclosure) < 2**64 else None
+    return sp.Integer(int(whole.unique_fmpz())) if whole is not None and whole.is_exact() else Held(unrounded)
+
+
 def build(head: Any, args: Sequence[Any]) -> Any:
     """`head(*args)`, with any number held that would make SymPy expand a huge power or factorial, or err in a sign."""
+    if head is Held and isinstance(args[0], Held):
+        return args[0]
+    if head in STAIRCASES:
+        return _staircase(head, *args)
     if head in _SIGN_READERS:
         args = list(map(hold_misjudged, args))
     elif head is sp.Pow and not args[1].is_Integer:  # √(c²) becomes |c|

@@ -54,6 +54,9 @@ _CALLS: dict[str, tuple[Callable[..., sp.Expr], Any]] = {
     "sqrt": (lambda x: power(x, sp.S.Half), (1,)),
     "cbrt": (lambda x: power(x, sp.Rational(1, 3)), (1,)),
     "abs": (_call(sp.Abs), (1,)),
+    "floor": (_call(sp.floor), (1,)),
+    "ceiling": (_call(sp.ceiling), (1,)),
+    "ceil": (_call(sp.ceiling), (1,)),
     "min": (_extreme(sp.Min), _ANY),
     "max": (_extreme(sp.Max), _ANY),
     "digamma": (lambda x: build(sp.polygamma, [sp.S.Zero, x]), (1,)),
@@ -64,7 +67,7 @@ _CALLS: dict[str, tuple[Callable[..., sp.Expr], Any]] = {
 }
 _CALLS |= {f"arc{name[1:]}": _CALLS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
 _EXACT_SPELLINGS = {"W": "lambertw", "Phi": "normcdf", "Φ": "normcdf", "Γ": "gamma"}
-_ALSO_PARAMETERS = {"gamma", "beta", "w", "phi", "i0", "i1"}
+_ALSO_PARAMETERS = {"gamma", "beta", "w", "phi", "i0", "i1", "floor", "ceiling", "ceil"}
 
 
 def read_decimal(text: str) -> sp.Rational:
