@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import shutil
 import signal
@@ -6,19 +7,22 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
 import pytest
+import sympy as sp
 from distributed import Client, LocalCluster
+from reference import mp
 
 import symalloc as sa
 from symalloc.proof.prover import Prover
 from symalloc.reductions.assumptions import ledger_of, prove_family
 from symalloc.studies.sweeps import sweep as sweeping
 
+STORED = Path(__file__).parent / "stored"
 GRID = {"u": "log(a + k)", "validity": [0.5, "3/4", 2], "n": [2, 4], "params": {"a": [1, "1/3"]}, "budget": [1, 6]}
 
 
@@ -75,9 +79,182 @@ def test_other_files_are_refused_and_left_alone(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["csv", "jsonl"])
 def test_a_sweep_stored_in_format_1_is_read_and_not_redone(tmp_path, suffix, monkeypatch):
-    path = shutil.copy(Path(__file__).parent / "stored" / f"sweep-v1.{suffix}", tmp_path)
+    path = shutil.copy(STORED / f"sweep-v1.{suffix}", tmp_path)
     monkeypatch.delattr(sweeping, "precise_rows")
     assert [row["kappa_0"] for row in sa.sweep("log(1 + k)", [2, 1], [1, 4], digits=20, output=path)] == [1, Decimal(3)]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_a_stored_cued_sweep_in_floats_resumes_unchanged(tmp_path, suffix, monkeypatch):
+    stored = STORED / f"sweep-v1-cued.{suffix}"
+    path = Path(shutil.copy(stored, tmp_path))
+    monkeypatch.delattr(sweeping, "float_rows")
+    options = {"validity": [0.75, 2], "n": 3, "params": {"budget": [1, "1/3"]}, "price": 0.25, "upper": [9, 5]}
+    table = sa.sweep("log(budget + k)", **options, output=path)
+    assert [row["kappa_cued"] for row in table[:2]] == pytest.approx([3 - 1, 3 - 1 / 3])  # p/price − the parameter
+    assert path.read_text() == stored.read_text()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_a_stored_sweep_whose_hash_omits_an_axis_resumes_only_with_the_values_in_its_rows(tmp_path, suffix):
+    path = Path(shutil.copy(STORED / f"sweep-v1-hidden-axis.{suffix}", tmp_path))
+    content = path.read_bytes()
+    for exponents in (["1/2", "3/4"], ["2/3", "1/2"], ["1/2"], ["1/2", 2 / 3]):
+        with pytest.raises(sa.InputError, match=r"not from this sweep.*Choose another file"):
+            sa.sweep("k^p", [2, 1], 10, params={"p": exponents}, digits=10, output=path)
+        assert path.read_bytes() == content
+    for _ in range(2):
+        table = sa.sweep("k^p", [2, 1], 10, params={"p": ["1/2", "2/3", "3/4"]}, digits=10, output=path)
+        assert [float(row["kappa_1"]) for row in table] == pytest.approx([10 / 5, 10 / 9, 10 / 17])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_a_stored_sweep_with_one_column_for_two_parameters_is_refused(tmp_path, suffix):
+    path = Path(shutil.copy(STORED / f"sweep-v1-clashing-columns.{suffix}", tmp_path))
+    content = path.read_bytes()
+    with pytest.raises(sa.InputError, match="not from this sweep"):
+        sa.sweep("n k^param_n", [2, 1], 10, params={"n": 2, "param_n": 0.5}, output=path)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("name", ["p", "u", "lower", "upper", "costs", "n", "sweep", "kappa_0", "target", "a\n,b"])
+def test_no_name_hides_a_parameter(tmp_path, name):
+    a, path = sp.Symbol(name, positive=True), tmp_path / "sweep.csv"
+
+    def run(value, output):
+        return sa.sweep(sp.log(a + sa.kappa), [3, 1], 8, params={a: value}, digits=10, output=output)
+
+    assert run(1, path) == run(1, path) and run(1, path)[0]["kappa_0"] == 6.5
+    with pytest.raises(sa.InputError, match="not from this sweep"):
+        run(2, path)
+    run(2, tmp_path / "other.csv")
+    assert len({file.read_text().splitlines()[1].split(",")[0] for file in tmp_path.iterdir()}) == 2
+
+
+@pytest.mark.parametrize("digits", [None, 10])
+def test_every_parameter_has_one_column_of_its_own(digits):
+    (row,) = sa.sweep("n log(param_n + k)", [3, 1], 8, params={"n": 5, "param_n": 1}, digits=digits)
+    assert (row["param_param_n"], row["param_n"]) == (5, 1)
+    assert (float(row["kappa_0"]), float(row["multiplier"])) == pytest.approx((6.5, 2))
+    u = [sp.log(symbol + sa.kappa) for symbol in (sp.Symbol("a", positive=True), sp.Symbol("a", nonnegative=True))]
+    table = sa.sweep(u, [3, 1], 8, params={"a": [1, 2]}, digits=digits)
+    assert [float(row["kappa_0"]) for row in table] == pytest.approx([6.5, 7])
+    with pytest.raises(sa.InputError, match="form an axis"):
+        sa.sweep("log(a + k)", {"x": 3, "y": 1}, 8, params={"a": {"x": 1, "y": 2}}, digits=digits)
+
+
+def test_a_rerun_resumes_although_its_dummy_symbols_are_new(tmp_path, monkeypatch):
+    def run():
+        return sa.sweep(sp.log(sp.Dummy("x", positive=True)), [3, 1], 8, output=tmp_path / "sweep.csv")
+
+    table = run()
+    monkeypatch.delattr(sweeping, "float_rows")
+    assert run() == table
+
+
+def test_a_validity_near_one_keeps_its_digits_in_floats():
+    below, above = sa.sweep("log(k)", validity=["1 - 1e-15", "1 + 1e-20"], n=2, price=1)
+    assert below["kappa_uncued"] == pytest.approx(1e-15, rel=1e-9, abs=0) and "between 0 and 1" in above["error"]
+
+
+def test_policies_at_a_price_spend_exactly_what_the_optimum_does():
+    for bound in ("1/3", "2/3", "log(2)"):  # every item is on its bound, and so is the equal policy
+        (row,) = sa.sweep("k", [2, 1], price=0.5, upper=bound, digits=20)
+        assert row["value_equal"] == row["value"]
+    (row,) = sa.sweep("log(k)", [3, 1], price="2 + 1e-25", digits=20)  # U = 4 log(2/price) nearly cancels
+    assert abs(mp.mpf(str(row["value_equal"])) / (-4 * mp.log1p(mp.mpf("5e-26"))) - 1) < 1e-20
+
+
+@pytest.mark.parametrize("output", ["none/sweep.csv", "folder.csv", "sweep.txt", "x" * 300 + ".csv", 5])
+def test_an_unusable_output_is_refused(tmp_path, monkeypatch, output):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "folder.csv").mkdir()
+    with pytest.raises(sa.InputError):
+        sa.sweep("log(k)", [3, 1], 8, output=output)
+    assert os.listdir() == ["folder.csv"]
+
+
+class Immediate(Executor):
+    """Runs each task as it is submitted, after a hook that may raise in its place."""
+
+    def __init__(self, hook):
+        self.hook, self.count = hook, 0
+
+    def submit(self, function, *args):
+        self.count += 1
+        future = Future()
+        try:
+            self.hook(self.count)
+        except BrokenExecutor as error:
+            future.set_exception(error)
+        else:
+            future.set_result(function(*args))
+        return future
+
+
+SMALL = {"u": "log(k)", "p": [3, 1], "budget": [4, 8, 12, 16], "digits": 10}
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None}
+
+
+def stored_points(path):
+    return sorted(json.loads(line)["point"] for line in path.read_text().splitlines())
+
+
+def test_a_second_writer_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def write_too(_):
+        with pytest.raises(sa.InputError, match="Another sweep is writing"):
+            sa.sweep(**SMALL, output="sweep.jsonl")
+
+    table = sa.sweep(**SMALL, executor=Immediate(write_too), output=tmp_path / "sweep.jsonl")
+    assert sa.sweep(**SMALL, output="sweep.jsonl") == table and os.listdir() == ["sweep.jsonl"]
+
+
+@pytest.mark.parametrize(("error", "kept"), [(BrokenExecutor, [0, 2, 3]), (RuntimeError, [0])])
+def test_every_finished_row_stays_when_a_task_or_its_submission_fails(tmp_path, error, kept):
+    def fail(count):
+        if count == 2:
+            raise error
+
+    path = tmp_path / "sweep.jsonl"
+    with pytest.raises(sa.SymallocError, match=r"worker.*run again to resume"):
+        sa.sweep(**SMALL, executor=Immediate(fail), output=path)
+    assert stored_points(path) == kept
+    assert [row["kappa_1"] for row in sa.sweep(**SMALL, output=path)] == [1, 2, 3, 4]
+
+
+def test_a_dead_process_gives_a_clear_error(tmp_path):
+    class Doomed(ProcessPoolExecutor):
+        def submit(self, function, *args):
+            return super().submit(os._exit, 1) if args[-1] == [2] else super().submit(function, *args)
+
+    path = tmp_path / "sweep.jsonl"
+    with Doomed(1, multiprocessing.get_context("spawn")) as pool, pytest.raises(sa.SymallocError, match="process died"):
+        sa.sweep(**SMALL, executor=pool, output=path)
+    assert stored_points(path) == [0, 1]
+
+
+def test_a_cluster_that_loses_its_last_worker_is_not_awaited_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr("symalloc.studies.sweeps.workers.POLL_SECONDS", 0.05)
+    monkeypatch.setattr("symalloc.studies.sweeps.workers.MAX_SECONDS_WITHOUT_WORKERS", 0.2)
+    path = tmp_path / "sweep.jsonl"
+    with LocalCluster(**LOCAL, n_workers=1, processes=False, protocol="tcp://") as cluster:
+
+        class Stalling(Client):
+            def submit(self, function, *args, **options):
+                if args[-1] == [0]:
+                    return super().submit(function, *args, **options)
+                return super().submit(abs, 0, workers=["absent"], **options)
+
+        def remove_worker():
+            wait_for_rows(path, 1)
+            cluster.scale(0)
+
+        threading.Thread(target=remove_worker, daemon=True).start()
+        with Stalling(cluster) as client, pytest.raises(sa.SymallocError, match="All the workers"):
+            sa.sweep(**SMALL, executor=client, output=path)
+    assert stored_points(path) == [0]
 
 
 def test_workers_are_sent_the_proofs(monkeypatch):
@@ -113,7 +290,9 @@ def test_a_killed_command_resumes(tmp_path, serial):
     command = [sys.executable, "-m", "symalloc", "sweep", "example2", "-p", ",".join(map(str, SLOW["p"]))]
     command += ["--budget", "1:80:80", "--digits", "600", "--jobs", "2", "--output", str(path)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        wait_for_rows(path, 3)
+        wait_for_rows(path, 1)
+        with pytest.raises(sa.InputError, match="Another sweep is writing"):
+            sa.sweep(**SLOW, output=path)
         process.kill()
     assert path.read_bytes().count(b"\n") < 80
     subprocess.run(command, check=True, capture_output=True)

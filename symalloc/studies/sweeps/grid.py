@@ -1,11 +1,12 @@
-"""The grid of a sweep: its axes, the problem at each point, and the columns of its table."""
+"""The grid of a sweep: its axes, and the columns of its table.
 
-import hashlib
-import json
+A point is a whole number that picks one value from each axis, with the last axis varying fastest.
+"""
+
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import sympy as sp
 
@@ -14,6 +15,7 @@ from symalloc.evaluate.floats import FLOATS
 from symalloc.formats.notation import text
 from symalloc.formats.table import Digits, printable
 from symalloc.model.exact import checked_digits, exact, nonnegative, whole_number
+from symalloc.model.inputs import Number, PerItem, Utilities, Weights
 from symalloc.model.problem import (
     check_budget_or_price,
     is_sequence,
@@ -22,27 +24,44 @@ from symalloc.model.problem import (
     read_utilities,
     read_weights,
 )
-from symalloc.model.utility import Utility, match_parameters
+from symalloc.model.utility import Utility, find_parameter, match_parameters
 from symalloc.precision import lazy
-from symalloc.symbolic.trees import to_tree
+from symalloc.studies.comparison import STANDARD_POLICIES
 
-FORMAT_VERSION = 1
+Axis: TypeAlias = Number | Iterable[Number]
+"""One value, or the values to sweep over."""
+Row: TypeAlias = dict[str, Any]
+T = TypeVar("T")
+
 MAX_POINTS = 2_000_000
 MAX_SET_SIZE = 100_000
 MAX_LISTED_ITEMS = 1000
-POLICIES = ("proportional", "equal")
-RESULTS = ("dropped", "multiplier", "spent", "value", *(f"value_{name}" for name in POLICIES), "certified", "error")
-Row = dict[str, Any]
+POLICY_COLUMNS = {name: f"value_{name}" for name in STANDARD_POLICIES}
+RESULT_COLUMNS = ("dropped", "multiplier", "spent", "value", *POLICY_COLUMNS.values(), "certified", "error")
+RESERVED_NAMES = frozenset({"sweep", "point", "n", "validity", "budget", "price", *RESULT_COLUMNS})
+"""Never a parameter's column. Stored files depend on this set, so a new kind of axis must not be added to it."""
+BAD_VALIDITY = "The cue validity must lie between 0 and 1."
 
 
 @dataclass
 class Grid:
+    """Everything that decides the rows of a sweep. A new field must also enter the fingerprint.
+
+    Attributes:
+        axes: The values on each axis, by the name of its column.
+        goal: The name of the last axis, which is also its keyword in `solve`: "budget" or "price".
+        parameters: The name of the axis that gives each parameter its values.
+        labels: Those of the κ columns. With a cue there are two, and the second stands for every uncued item.
+        utilities: One for each κ column.
+        p: The weights, or None where they follow from a cue's validity and the set size.
+        bounds_and_costs: "lower", "upper" and "costs", each with a value for each κ column.
+        digits: The digits to certify, or None for float64.
+    """
+
     axes: dict[str, list[sp.Expr]]
-    """By column name. The last axis varies fastest."""
-    parameters: dict[str, sp.Symbol]
-    """The axes that are parameters."""
+    goal: str
+    parameters: dict[sp.Symbol, str]
     labels: tuple[Any, ...]
-    """Of the κ columns. With a cue, the second stands for all the uncued items."""
     utilities: list[Utility]
     p: list[sp.Expr] | None
     bounds_and_costs: dict[str, list[sp.Expr]]
@@ -51,56 +70,38 @@ class Grid:
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values()))
 
-    @property
-    def amount(self) -> str:
-        return "budget" if "budget" in self.axes else "price"
-
     @lazy
     def kappa_columns(self) -> list[str]:
         return [f"kappa_{printable(str(label))}" for label in self.labels]
 
     @lazy
     def columns(self) -> list[str]:
-        return ["point", *self.axes, *self.kappa_columns, *RESULTS]
+        return ["point", *self.axes, *self.kappa_columns, *RESULT_COLUMNS]
 
     @lazy
-    def fingerprint(self) -> str:
-        """The format version, and a hash of everything that decides the rows."""
-        lists = (
-            self.axes
-            | self.bounds_and_costs
-            | {"p": self.p or [], "u": [e for u in self.utilities for e in (u.expr, u.var)]}
-        )
-        content = [self.columns, self.digits, [list(map(to_tree, values)) for values in lists.values()]]
-        return f"v{FORMAT_VERSION}-{hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]}"
+    def cells(self) -> dict[str, list[int | float | Digits | None]]:
+        """The axes as the table shows them."""
+        return {name: [self._cell(value) for value in values] for name, values in self.axes.items()}
 
-    @lazy
-    def cells(self) -> dict[str, list[Any]]:
-        """The axes as the table shows them. A precise sweep shows 1/3 as text, since no float is that number."""
-
-        def cell(value: sp.Expr | None) -> Any:
-            if value is None:
-                return None
-            if value.is_Integer and abs(value) < 2**53:
-                return int(value)
-            number = float(FLOATS.number(value))
-            return (
-                number
-                if self.digits is None or (math.isfinite(number) and exact(number, "") == value)
-                else Digits(text(value))
-            )
-
-        return {name: list(map(cell, values)) for name, values in self.axes.items()}
+    def _cell(self, value: sp.Expr | None) -> int | float | Digits | None:
+        if value is None:  # left out by `restricted_to`
+            return None
+        if value.is_Integer and abs(value) < 2**53:
+            return int(value)
+        number = float(FLOATS.number(value))
+        if self.digits is None or (math.isfinite(number) and exact(number, "A value of the grid") == value):
+            return number
+        return Digits(text(value))  # no float is 1/3, so a precise sweep shows it as text
 
     def position(self, point: Any) -> dict[str, Any]:
-        """The index on each axis, for a point or an array of points."""
-        found = {}
+        """The index on each axis, for a point or for an array of points."""
+        indices = {}
         for name, values in reversed(self.axes.items()):
-            point, found[name] = divmod(point, len(values))
-        return found
+            point, indices[name] = divmod(point, len(values))
+        return indices
 
     def restricted_to(self, points: Sequence[int]) -> "Grid":
-        """With None for the values that these points do not use, so that it is cheap to send to a worker."""
+        """A copy that is cheap to send to a worker: it has None for the values that these points do not use."""
         axes: dict[str, list[Any]] = {name: [None] * len(values) for name, values in self.axes.items()}
         for point in points:
             for name, index in self.position(point).items():
@@ -108,63 +109,115 @@ class Grid:
         return replace(self, axes=axes)
 
     def row(self, point: int, results: Row) -> Row:
-        position = self.position(point)
-        known = {"point": point, **{name: cells[position[name]] for name, cells in self.cells.items()}, **results}
+        """A whole row of the table, with None for any result that is not given."""
+        place = {name: self.cells[name][index] for name, index in self.position(point).items()}
+        known = {"point": point, **place, **results}
         return {column: known.get(column) for column in self.columns}
 
-    def failed(self, point: int, error: Exception) -> Row:
-        return self.row(point, {"error": f"{type(error).__name__}: {' '.join(str(error).split())}"})
+    def failed_row(self, point: int, error: Exception) -> Row:
+        message = " ".join(str(error).split())
+        return self.row(point, {"error": f"{type(error).__name__}: {message}"})
 
-    def spread(self, values: list[Any], n: int | None) -> list[Any]:
-        """From one value per κ column to one per item."""
-        return values if n is None else [values[0], *[values[1]] * (n - 1)]
+    def for_each_item(self, values: list[T], set_size: int) -> list[T]:
+        """From one value for each κ column to one for each item."""
+        if self.p is not None:
+            return values
+        cued, uncued = values
+        return [cued] + [uncued] * (set_size - 1)
 
 
-def _axis(values: Any, name: str, convert: Callable[[Any, str], Any] = exact) -> list[sp.Expr]:
+def make_grid(
+    u: Utilities,
+    p: Weights | None,
+    *,
+    budget: Axis | None,
+    price: Axis | None,
+    validity: Axis | None,
+    n: Axis | None,
+    params: Mapping[Any, Axis] | None,
+    lower: PerItem,
+    upper: PerItem,
+    costs: PerItem,
+    digits: int | None,
+) -> Grid:
+    """Check the arguments of `sweep`, and make them exact."""
+    check_budget_or_price(budget, price)
+    axes: dict[str, list[sp.Expr]] = {}
+    if p is not None and validity is None and n is None:
+        labels, weights = read_weights(p)
+    elif p is None and validity is not None and n is not None:
+        labels, weights = ("cued", "uncued"), None
+        axes["n"] = _read_axis(n, "n", _set_size)
+        axes["validity"] = _read_axis(validity, "validity", nonnegative)
+    else:
+        raise InputError("Give either p, or both a cue validity and a set size n.")
+    if len(labels) > MAX_LISTED_ITEMS:
+        raise InputError(
+            f"A sweep has a column for each item, and takes at most {MAX_LISTED_ITEMS:,}. Use solve_array."
+        )
+    utilities = read_utilities(u, labels)
+    goal, amounts = ("budget", budget) if price is None else ("price", price)
+
+    parameters: dict[sp.Symbol, str] = {}
+    swept = _swept_parameters(params, utilities, labels)
+    names = _column_names([symbols[0].name for symbols, _ in swept], RESERVED_NAMES | {goal})
+    for name, (symbols, values) in zip(names, swept, strict=True):
+        axes[name] = values
+        parameters |= dict.fromkeys(symbols, name)
+    axes[goal] = _read_axis(amounts, goal)
+    if math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise InputError(f"The grid has more than {MAX_POINTS:,} points. Split it, or use solve_array.")
+
+    lowers, uppers, unit_costs = read_bounds_and_costs(lower, upper, costs, labels)
+    limits = {"lower": lowers, "upper": uppers, "costs": unit_costs}
+    digits = None if digits is None else checked_digits(digits)
+    grid = Grid(axes, goal, parameters, labels, utilities, weights, limits, digits)
+    if len(set(grid.kappa_columns)) < len(labels):
+        raise InputError("Two items have the same label, so their columns would clash. Give distinct labels.")
+    return grid
+
+
+def _read_axis(values: Axis | None, name: str, convert: Callable[[Any, str], sp.Expr] = exact) -> list[sp.Expr]:
     listed = labelled(values, name)[1] if is_sequence(values) else [values]
     if not listed:
         raise InputError(f"{name} is empty. Give at least one value.")
     return [convert(value, name) for value in listed]
 
 
-def make_grid(
-    u: Any, p: Any, *, budget: Any, price: Any, validity: Any, n: Any, params: Any, lower: Any, upper: Any, costs: Any,
-    digits: int | None,
-) -> Grid:  # fmt: skip
-    check_budget_or_price(budget, price)
-    if (validity is None) != (n is None) or (p is None) == (n is None):
-        raise InputError("Give either p, or both a cue validity and a set size n.")
-    labels, weights = (("cued", "uncued"), None) if p is None else read_weights(p)
-    if len(labels) > MAX_LISTED_ITEMS:
-        raise InputError(
-            f"A sweep has a column for each item, and takes at most {MAX_LISTED_ITEMS:,}. Use solve_array."
-        )
-    utilities, axes = read_utilities(u, labels), {}
-    if p is None:
-        axes["n"] = _axis(n, "n", lambda value, name: sp.Integer(whole_number(value, name, 2, MAX_SET_SIZE)))
-        axes["validity"] = _axis(validity, "validity", nonnegative)
-    symbols = tuple(dict.fromkeys(symbol for utility in utilities for symbol in utility.parameters))
-    parameters = {}
-    for symbol, values in sorted(match_parameters(params, symbols).items(), key=lambda pair: pair[0].name):
-        is_taken = symbol.name in (
-            "sweep",
-            "point",
-            "n",
-            "validity",
-            "budget",
-            "price",
-            *RESULTS,
-        ) or symbol.name.startswith("kappa_")
-        name = f"param_{symbol.name}" if is_taken else symbol.name
-        parameters[name], axes[name] = symbol, _axis(values, symbol.name)
-    name = "budget" if price is None else "price"
-    axes[name] = _axis(budget if price is None else price, name)
-    limits = dict(zip(("lower", "upper", "costs"), read_bounds_and_costs(lower, upper, costs, labels), strict=True))
-    grid = Grid(
-        axes, parameters, labels, utilities, weights, limits, None if digits is None else checked_digits(digits)
-    )
-    if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise InputError(f"The grid has more than {MAX_POINTS:,} points. Split it, or use solve_array.")
-    if len(set(grid.columns)) < len(grid.columns):
-        raise InputError("Two items have the same label, so their columns would clash. Give distinct labels.")
-    return grid
+def _set_size(value: Any, name: str) -> sp.Expr:
+    return sp.Integer(whole_number(value, name, 2, MAX_SET_SIZE))
+
+
+def _swept_parameters(
+    params: Mapping[Any, Axis] | None, utilities: list[Utility], labels: tuple[Any, ...]
+) -> list[tuple[list[sp.Symbol], list[sp.Expr]]]:
+    """For each entry of `params`, in order of name: the symbols that it stands for, and their values.
+
+    One name stands for several symbols where two utilities declare it differently.
+    """
+    known = tuple(dict.fromkeys(symbol for utility in utilities for symbol in utility.parameters))
+    match_parameters(params, known)  # refuses a name that is unknown, repeated or missing
+    swept = []
+    for key, values in (params or {}).items():
+        symbols = find_parameter(key, known)
+        name = symbols[0].name
+        if isinstance(values, Mapping) and len(labels) > 1 and values.keys() == set(labels):
+            raise InputError(
+                f"The parameter {name} has a value for each item, but in a sweep its values form an axis. "
+                "Give each item a utility of its own, with the value written in."
+            )
+        swept.append((symbols, _read_axis(values, name)))
+    return sorted(swept, key=lambda entry: entry[0][0].name)
+
+
+def _column_names(names: list[str], taken: frozenset[str]) -> list[str]:
+    """A parameter's column has its name. Where that is taken, `param_` is put before it until it is free."""
+    names = [printable(name) for name in names]
+    columns: list[str] = []
+    for own in names:
+        column = own
+        others = set(names) - {own}
+        while column in taken or column in others or column in columns or column.startswith("kappa_"):
+            column = f"param_{column}"
+        columns.append(column)
+    return columns

@@ -1,0 +1,257 @@
+"""Simple rules for sharing out resource, and what they lose against the optimum.
+
+A standard policy gives out κ in fixed proportions, scaled to spend the budget. At a price there is no budget, so it
+spends what the optimum does.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+import mpmath
+import sympy as sp
+
+from symalloc.errors import InputError
+from symalloc.evaluate.balls import accurately, from_mpf, to_mpf, to_rational
+from symalloc.evaluate.multiprecision import MPMATH, Mpf
+from symalloc.formats.table import Table
+from symalloc.model.exact import checked_digits, exact, nonnegative
+from symalloc.model.inputs import Number, Params, PerItem, Utilities, Weights
+from symalloc.model.problem import Problem, make_problem, per_item, read_weights, spending
+from symalloc.precision import bits_needed, working_bits
+from symalloc.results.allocation import Allocation
+from symalloc.results.solve import solve_problem, warn_if
+from symalloc.studies.grading import DEFAULT_TOLERANCE, Grader, read_candidate, value_at
+from symalloc.symbolic.constants import compare as compare_numbers
+from symalloc.symbolic.constants import total
+
+Amounts: TypeAlias = tuple[sp.Expr, ...]
+Policy: TypeAlias = Callable[[list[float], float], Weights]
+
+STANDARD_POLICIES = ("proportional", "equal")
+EXTRA_DIGITS = (0, 30, 300)
+"""At a price, the optimum is found again with these extra digits until its spending settles the policies' values."""
+MAX_SHORT_DENOMINATOR = 10**12
+MAX_CANCELLED_BITS = 4096
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a policy gives each item, and the overall utility. That is None if the policy breaks a bound."""
+
+    amounts: Amounts
+    value: Mpf | None
+
+
+@working_bits()
+def equal(p: Weights, budget: Number, *, costs: PerItem = 1) -> Amounts:
+    """Give every item the same κ.
+
+    Args:
+        p: The weights. Only their number and their labels matter.
+        budget: The total Σ cᵢ κᵢ to spend.
+        costs: The cost cᵢ of a unit of κ: one value, or one for each item.
+
+    Returns:
+        One exact SymPy number for each item.
+
+    Raises:
+        InputError: If a weight or the budget is negative, or a cost is not positive.
+
+    Example:
+        >>> equal([3, 1], 2, costs=[1, 2])
+        (2/3, 2/3)
+    """
+    return _apply_to_arguments("equal", p, budget, costs)
+
+
+@working_bits()
+def proportional(p: Weights, budget: Number, *, costs: PerItem = 1) -> Amounts:
+    """Give each item a κ in proportion to its weight.
+
+    Args:
+        p: The weights, as a sequence, or as a mapping or Series with labels.
+        budget: The total Σ cᵢ κᵢ to spend.
+        costs: The cost cᵢ of a unit of κ: one value, or one for each item.
+
+    Returns:
+        One exact SymPy number for each item.
+
+    Raises:
+        InputError: If a weight or the budget is negative, or a cost is not positive.
+
+    Example:
+        >>> proportional([3, 1], 2)
+        (3/2, 1/2)
+    """
+    return _apply_to_arguments("proportional", p, budget, costs)
+
+
+def compare(
+    u: Utilities,
+    p: Weights,
+    budget: Number | None = None,
+    others: Policy | Mapping[str, Policy | Weights] | None = None,
+    *,
+    digits: int = 30,
+    params: Params | None = None,
+    lower: PerItem = 0,
+    upper: PerItem = None,
+    costs: PerItem = 1,
+    price: Number | None = None,
+) -> Table:
+    """Set the proportional policy, the equal policy and your own beside the optimum.
+
+    Args:
+        u: The utility: one for all items, or one for each.
+        p: The weights, as a sequence, or as a mapping or Series with labels.
+        budget: The total to spend. Give this or `price`.
+        others: A policy, or a mapping from names to policies or to ready allocations. A policy is called as
+            `policy(p, budget)`, with a list of floats and a float, and returns one amount for each item.
+        digits: The correct significant digits of each value.
+        params: Values for the parameters of `u`.
+        lower: The least κ: one value, or one for each item.
+        upper: The greatest κ, likewise. None means no bound.
+        costs: The cost of a unit of κ, likewise.
+        price: A price for resource, in place of a budget. Each policy then has what the optimum spends as its budget.
+
+    Returns:
+        A table with a row for each policy, and the columns `policy`, `feasible`, `value` (the overall utility U) and
+        `regret` (how far U, less any price, falls short of the optimum). A policy that breaks a bound or the budget
+        is not feasible, and has None for both.
+
+    Raises:
+        InputError: If an argument cannot be used, or a policy does not return one number for each item.
+        SymallocError: Whatever `solve` raises for this problem.
+
+    Example:
+        >>> [(row["policy"], round(float(row["regret"]), 4)) for row in compare("log(1 + k)", [3, 1], 2)]
+        [('optimal', 0.0), ('proportional', 0.1415), ('equal', 0.5232)]
+    """
+    named = _by_name(others)
+    with working_bits():
+        problem = make_problem(u, p, budget, params=params, lower=lower, upper=upper, costs=costs, price=price)
+        grader = Grader(problem, checked_digits(digits))
+        best = grader.optimum
+        weights = [float(MPMATH.number(item.p)) for item in problem.items]
+        table = Table([{"policy": "optimal", "feasible": True, "value": best.value, "regret": mpmath.mpf(0)}])
+        for name, outcome in standard_outcomes(problem, best).items():
+            is_feasible = outcome.value is not None
+            regret = grader.grade(outcome.amounts, sp.S.Zero).regret if is_feasible else None
+            table.append({"policy": name, "feasible": is_feasible, "value": outcome.value, "regret": regret})
+    for name, own in named.items():
+        # The user's code runs outside the lock, and at the user's own precision.
+        candidate = own(list(weights), float(best.spent)) if callable(own) else own
+        table.append(_row_for(name, candidate, grader))
+    warn_if(best.caveat)
+    return table
+
+
+def standard_outcomes(problem: Problem, best: Allocation) -> dict[str, Outcome]:
+    """The outcome of each standard policy, with values that are right to the digits of `best`."""
+    if problem.budget is not None:
+        return {name: _outcome(name, problem, problem.budget, best.digits) for name in STANDARD_POLICIES}
+    for extra in EXTRA_DIGITS:
+        finer = solve_problem(problem, best.digits + extra) if extra else best
+        trials = {
+            name: [_outcome(name, problem, amount, best.digits) for amount in _possible_spending(problem, finer)]
+            for name in STANDARD_POLICIES
+        }
+        if all(_agree(outcomes, best.digits) for outcomes in trials.values()):
+            return {name: outcomes[0] for name, outcomes in trials.items()}
+    return {name: _on_the_edge(outcomes) for name, outcomes in trials.items()}
+
+
+def _by_name(others: Policy | Mapping[str, Policy | Weights] | None) -> Mapping[str, Policy | Weights]:
+    if callable(others):
+        return {getattr(others, "__name__", "yours"): others}
+    if isinstance(others, Mapping):
+        return others
+    if others is None or (isinstance(others, list | tuple) and not others):
+        return {}
+    raise InputError("others must be a policy(p, budget), or map names to policies or allocations.")
+
+
+@working_bits()
+def _row_for(name: str, candidate: Weights, grader: Grader) -> dict[str, object]:
+    problem = grader.problem
+    try:
+        amounts = read_candidate(candidate, problem)
+    except InputError as error:
+        raise InputError(f"The policy {name!r} gave no allocation. {error}") from None
+    graded = grader.grade(amounts, exact(DEFAULT_TOLERANCE, "tolerance"))
+    value = _value(problem, tuple(amounts), grader.optimum.digits) if graded.feasible else None
+    return {"policy": name, "feasible": graded.feasible, "value": value, "regret": graded.regret}
+
+
+def _apply_to_arguments(policy: str, p: Weights, budget: Number, costs: PerItem) -> Amounts:
+    labels, weights = read_weights(p)
+    unit_costs = per_item(costs, "costs", labels, lambda value, name: nonnegative(value, name, zero=False))
+    return _apply(policy, weights, unit_costs, nonnegative(budget, "The budget"))
+
+
+def _apply(policy: str, weights: list[sp.Expr], costs: list[sp.Expr], budget: sp.Expr) -> Amounts:
+    shares = weights if policy == "proportional" else [sp.S.One] * len(weights)
+    scale = budget / total(share * cost for share, cost in zip(shares, costs, strict=True))
+    return tuple(share * scale for share in shares)
+
+
+def _outcome(policy: str, problem: Problem, budget: sp.Expr, digits: int) -> Outcome:
+    items = problem.items
+    amounts = _apply(policy, [item.p for item in items], [item.cost for item in items], budget)
+    for item, amount in zip(items, amounts, strict=True):
+        # Numbers that no precision tells apart count as equal, which keeps the bound.
+        if compare_numbers(amount, item.lower) == -1 or compare_numbers(amount, item.upper) == 1:
+            return Outcome(amounts, None)
+    return Outcome(amounts, _value(problem, amounts, digits))
+
+
+def _value(problem: Problem, amounts: Amounts, digits: int) -> Mpf:
+    found = accurately(lambda: value_at(problem, list(amounts)), bits_needed(digits), MAX_CANCELLED_BITS)
+    if found.is_finite() and found.contains(0):
+        return mpmath.mpf(0)
+    return to_mpf(found)
+
+
+def _possible_spending(problem: Problem, best: Allocation) -> list[sp.Expr]:
+    """What the optimum spends: the exact amount, or else a likely amount followed by the two ends of an enclosure."""
+    on_bound = {index: problem.items[index].lower for index in best.at_lower}
+    on_bound |= {index: problem.items[index].upper for index in best.at_upper}
+    lows, highs = [], []
+    for index, (low, high) in enumerate(best.enclosures):
+        lows.append(on_bound[index] if index in on_bound else to_rational(from_mpf(low)))
+        highs.append(on_bound[index] if index in on_bound else to_rational(from_mpf(high)))
+    least, most = spending(problem.items, lows), spending(problem.items, highs)
+    if least == most:
+        return [least]
+    # A short fraction in the enclosure is as near as any other point, and is often the exact amount.
+    rounded = to_rational(from_mpf(best.spent))
+    short = sp.Rational(Fraction(rounded.p, rounded.q).limit_denominator(MAX_SHORT_DENOMINATOR))
+    is_inside = compare_numbers(least, short) == -1 and compare_numbers(short, most) == -1
+    return [short if is_inside else (least + most) / 2, least, most]
+
+
+def _agree(outcomes: list[Outcome], digits: int) -> bool:
+    """Whether all are infeasible, or all have one value to two digits more than were asked for."""
+    first, *rest = (outcome.value for outcome in outcomes)
+    for other in rest:
+        if first == other:
+            continue
+        if first is None or other is None:
+            return False
+        with working_bits(bits_needed(digits) + 32):
+            if not (mpmath.isfinite(first) and mpmath.isfinite(other)):
+                return False
+            if not abs(from_mpf(other) / from_mpf(first) - 1) * 10 ** (digits + 2) < 1:
+                return False
+    return True
+
+
+def _on_the_edge(outcomes: list[Outcome]) -> Outcome:
+    """Where hundreds of extra digits leave the outcome open, the policy is on a bound, or its value is 0."""
+    values = [outcome.value for outcome in outcomes if outcome.value is not None]
+    chosen = next((outcome for outcome in outcomes if outcome.value is not None), outcomes[0])
+    if values and min(values) <= 0 <= max(values):
+        return Outcome(chosen.amounts, mpmath.mpf(0))
+    return chosen

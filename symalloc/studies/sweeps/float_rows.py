@@ -1,0 +1,98 @@
+"""The rows of a sweep in float64.
+
+Points with the same number of items go to `solve_array` as one batch. A batch that fails is halved until the points at
+fault stand alone, so that each gets its own error and the others their results.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symalloc.errors import InputError, SymallocError
+from symalloc.evaluate.floats import FLOATS
+from symalloc.results.arrays import ArrayAllocation, solve_array
+from symalloc.solvers.arrays.block import Array
+from symalloc.studies.sweeps.grid import BAD_VALIDITY, POLICY_COLUMNS, Grid, Row
+
+NUMBERS_PER_BATCH = 100_000
+BOUND_TOLERANCE = 1e-12
+"""The relative amount by which rounding may take a policy past a bound."""
+
+
+def float_rows(grid: Grid, points: Sequence[int]) -> Iterator[list[Row]]:
+    """The rows for these points, a batch at a time."""
+    floats, chosen = _FloatGrid(grid), np.array(points, dtype=int)
+    if grid.p is None:
+        set_sizes = floats.axes["n"][grid.position(chosen)["n"]].astype(int)
+    else:
+        set_sizes = np.full(len(chosen), len(grid.p))
+    for set_size in dict.fromkeys(set_sizes.tolist()):
+        alike, step = chosen[set_sizes == set_size], max(1, NUMBERS_PER_BATCH // set_size)
+        for start in range(0, len(alike), step):
+            yield floats.rows(alike[start : start + step], set_size)
+
+
+def _as_floats(values: Sequence[sp.Expr]) -> Array:
+    return np.array([FLOATS.number(value) for value in values])
+
+
+class _FloatGrid:
+    """A grid with its numbers rounded to float64."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.axes = {name: _as_floats(values) for name, values in grid.axes.items()}
+        # Subtracted before rounding, so that a validity near 1 leaves the other items their digits.
+        self.invalidity = _as_floats([1 - validity for validity in grid.axes.get("validity", [])])
+
+    def rows(self, points: Array, set_size: int) -> list[Row]:
+        try:
+            return self._solve(points, set_size)
+        except SymallocError as error:
+            if len(points) == 1:
+                return [self.grid.failed_row(int(points[0]), error)]
+        return [row for half in np.array_split(points, 2) for row in self.rows(half, set_size)]
+
+    def _solve(self, points: Array, set_size: int) -> list[Row]:
+        grid = self.grid
+        # A single point goes in as a plain problem, so that its error names no place in a batch.
+        position = grid.position(points if len(points) > 1 else points[0])
+        p = self._weights(position, set_size)
+        limits = {
+            name: np.array(grid.for_each_item(_as_floats(values).tolist(), set_size))
+            for name, values in grid.bounds_and_costs.items()
+        }
+        params = {symbol: self.axes[name][position[name]][..., None] for symbol, name in grid.parameters.items()}
+        goal = {grid.goal: self.axes[grid.goal][position[grid.goal]]}
+        u = grid.utilities[0] if len(set(grid.utilities)) == 1 else grid.for_each_item(grid.utilities, set_size)
+        best = solve_array(u, p, params=params, **limits, **goal)
+
+        results = {column: best.kappa[..., index] for index, column in enumerate(grid.kappa_columns)}
+        results |= {"dropped": (best.kappa == 0).sum(-1), "multiplier": best.multiplier}
+        results |= {"spent": best.spent, "value": best.value}
+        results[POLICY_COLUMNS["proportional"]] = _policy_value(best, p, **limits)
+        results[POLICY_COLUMNS["equal"]] = _policy_value(best, np.ones_like(p), **limits)
+        columns = [np.ravel(values).tolist() for values in results.values()]
+        return [
+            grid.row(point, dict(zip(results, cells, strict=True)) | {"certified": False})
+            for point, *cells in zip(points.tolist(), *columns, strict=True)
+        ]
+
+    def _weights(self, position: dict[str, Array], set_size: int) -> Array:
+        if self.grid.p is not None:
+            return _as_floats(self.grid.p)
+        cued, uncued = self.axes["validity"][position["validity"]], self.invalidity[position["validity"]]
+        if np.any(uncued < 0):
+            raise InputError(BAD_VALIDITY)
+        return np.where(np.arange(set_size) == 0, cued[..., None], uncued[..., None] / (set_size - 1))
+
+
+def _policy_value(best: ArrayAllocation, shares: Array, lower: Array, upper: Array, costs: Array) -> Array:
+    """U where κ is in proportion to `shares` and costs what the optimum does. None where that breaks a bound."""
+    kappa = shares * (best.spent / (shares * costs).sum(-1))[..., None]
+    is_inside = (kappa >= lower * (1 - BOUND_TOLERANCE)) & (kappa <= upper * (1 + BOUND_TOLERANCE))
+    is_feasible = is_inside.all(-1)
+    # u may be undefined outside the bounds, so the optimum stands in for a policy that breaks one.
+    safe = np.where(is_feasible[..., None], np.clip(kappa, lower, upper), best.kappa)
+    return np.where(is_feasible, best._value_at(safe), None)
