@@ -32,7 +32,7 @@ def by_findroot(p, budget, digits, near):
 
 def share_of_evaluations(call):
     """The part of the time that is spent inside f and f′, in mpmath and in Arb."""
-    inside, original = [0.0], Branch.function
+    inside, original = [0.0], Branch._bound
 
     def timed(*args):
         function = original(*args)
@@ -45,11 +45,11 @@ def share_of_evaluations(call):
 
         return evaluate
 
-    Branch.function, start = timed, time.perf_counter()
+    Branch._bound, start = timed, time.perf_counter()
     try:
         call()
     finally:
-        Branch.function = original
+        Branch._bound = original
     return inside[0] / (time.perf_counter() - start)
 
 

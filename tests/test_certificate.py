@@ -1,5 +1,7 @@
 import json
+import random
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -7,43 +9,127 @@ import sympy as sp
 from reference import mp, real
 
 import symalloc as sa
-from symalloc.certify.certificate import by_interval_newton
-from symalloc.certify.pinned import at_level
+from symalloc.certify.concave.certificate import certify
+from symalloc.certify.optimum import as_ball
+from symalloc.evaluate.balls import ball
+from symalloc.evaluate.multiprecision import MPMATH
 from symalloc.model.problem import make_problem
 from symalloc.precision import mp as own
 from symalloc.precision import working_bits
-from symalloc.reductions.segments import Place, reduce_to_segments
-from symalloc.solvers.candidate import Candidate
+from symalloc.reductions.segments import Place
+from symalloc.results.methods import CONCAVE
+from symalloc.solvers.concave.candidate import Candidate
 
 EXAMPLE_1, P = "1 - exp(-k/10)", [0.6, 0.3, 0.1]
 FREE, LOW = Place.FREE, Place.LOW
+R, log, BITS = sp.Rational, sp.log, 100
 
 
-def enclosures_from(budget, places, points):
-    """The checker alone, on a candidate that no solver made."""
+def from_candidate(budget, places, points):
+    """The certificate alone, on a candidate that no finder made."""
     with working_bits(200):
-        concave = reduce_to_segments(make_problem(EXAMPLE_1, P, budget))
-        candidate = Candidate(own.mpf("0.015"), places, dict(enumerate(map(own.mpf, points))), 30)
-        return by_interval_newton(concave, candidate, 60)
+        concave = CONCAVE.reduce(make_problem(EXAMPLE_1, P, budget))
+        return certify(concave, Candidate(own.mpf("0.015"), places, dict(enumerate(map(own.mpf, points))), 30, 90), 60)
 
 
-def test_the_checker_encloses_the_optimum_and_not_the_candidate():
-    proof = enclosures_from(20, [FREE, FREE, LOW], ["13.46573590", "6.53426410"])
+def test_the_certificate_encloses_the_optimum_and_not_the_candidate():
+    first = from_candidate(20, [FREE, FREE, LOW], ["13.46573590", "6.53426410"]).positions[0]
     with working_bits(200):
-        assert proof.inner[0].contains(10 + 5 * proof.level.const_log2()) and not proof.inner[0].contains(13.4657359)
+        assert first.contains(ball(10 + 5 * log(2))) and not first.contains(13.4657359)
 
 
-def test_the_checker_rejects_a_wrong_dropped_set():
+def test_the_certificate_rejects_a_wrong_dropped_set():
     half = 5 * mp.log(2)
-    assert enclosures_from(40, [FREE, FREE, LOW], [20 + half, 20 - half]) is None
-    assert enclosures_from(20, [FREE, FREE, FREE], [13.4657359, 6.5342641, 1e-9]) is None
+    assert from_candidate(40, [FREE, FREE, LOW], [20 + half, 20 - half]) is None
+    assert from_candidate(20, [FREE, FREE, FREE], [13.4657359, 6.5342641, 1e-9]) is None
 
 
-def test_the_checker_rejects_a_wrong_point_at_a_price():
-    with working_bits(200):
-        concave, price = reduce_to_segments(make_problem("log(k)", [3], price=1)), sp.S.One
-        assert at_level(concave, price, Candidate(own.one, [FREE], {0: own.mpf(3)}, 100), 100) is not None
-        assert at_level(concave, price, Candidate(own.one, [FREE], {0: 3 + own.mpf("1e-25")}, 100), 100) is None
+def test_the_certificate_rejects_a_free_place_without_a_point():
+    half = 5 * mp.log(2)
+    assert from_candidate(40, [FREE, FREE, FREE], [20 + half, 20 - half]) is None
+
+
+KINKED = "min(2 sqrt(k), 2 + log(k)/2)"
+# No segment of these is on a threshold, unless it is tied. Each has its optimum by algebra.
+PROBLEMS = {
+    "dropping": ((EXAMPLE_1, P, 20), {}, [10 + 5 * log(2), 10 - 5 * log(2), 0]),
+    "bounds": (("-1/k", [9, 4, 1, 1], 7), {"upper": [2, 9, 9, 9], "lower": [0, 0, 2, 0]}, [2, 2, 2, 1]),
+    "kinks": ((KINKED, [16, 3, 1], 5.25), {}, [4, 1, R(1, 4)]),
+    "tie": ((["min(2k, 1 + k)", "log(k)", "k"], [1, 2, 0.5], 5), {}, [3, 2, 0]),
+    "price": (("log(1 + k)", [9, 3, 0.5]), {"price": 1, "upper": 5}, [5, 2, 0]),
+}
+
+
+@cache
+def true_candidate(name):
+    arguments, options, _ = PROBLEMS[name]
+    concave = CONCAVE.reduce(make_problem(*arguments, **options))
+    return concave, next(one for one in CONCAVE.find(concave, BITS) if certify(concave, one, BITS))
+
+
+def with_place(concave, true, index, place):
+    """A segment moved elsewhere, with the points kept in step so that nothing but the place is wrong."""
+    segment = concave.segments[index]
+    points = {i: x for i, x in true.points.items() if i != index}
+    if place is FREE:
+        points[index] = MPMATH.number((segment.low + min(segment.high, segment.low + 1)) / 2)
+    return replace(true, places=[place if i == index else old for i, old in enumerate(true.places)], points=points)
+
+
+def spoiled(concave, true, rng):
+    """Candidates that are each inconsistent or wrong in one way."""
+    places, points = true.places, true.points
+    free = rng.choice(list(points))
+    other = rng.choice([index for index in range(len(places)) if index not in points])
+    yield replace(true, points={index: x for index, x in points.items() if index != free})
+    yield replace(true, points=points | {rng.choice([other, len(places), -1]): own.one})
+    yield replace(true, places=places[:-1])
+    yield replace(true, places=[*places, rng.choice(list(Place))])
+    yield replace(true, places=[FREE if index == other else place for index, place in enumerate(places)])
+    for index in (index for index, place in enumerate(places) if place is not Place.TIED):
+        yield with_place(concave, true, index, rng.choice([p for p in (*Place, None) if p is not places[index]]))
+    for group in concave.groups:
+        first, last = group.indices_of_segments[0], group.indices_of_segments[-1]
+        if places[first] is not places[last]:
+            yield with_place(concave, with_place(concave, true, first, places[last]), last, places[first])
+    for number in (own.nan, own.inf, -own.inf, -points[free], None, "1"):
+        yield replace(true, points=points | {free: number})
+        yield replace(true, multiplier=number)
+    yield replace(true, points=points | {free: own.zero})
+    for absurd in (-1, -(10**9), 10**9, 10**400, 40.5, float("nan"), None):
+        yield replace(true, accuracy=absurd)
+        yield replace(true, guard_bits=absurd)
+    nearly = R(str(true.multiplier)) * (1 + R(rng.choice([1, -1]), 10 ** rng.randint(1, 25)))
+    yield replace(true, exact_multiplier=nearly, multiplier=MPMATH.number(nearly))
+    for exact in (nearly, -nearly, sp.S.Zero, sp.oo, sp.nan, sp.I, sp.Symbol("x"), 0.5):
+        yield replace(true, exact_multiplier=exact)
+    if true.exact_multiplier is not None:
+        yield replace(true, exact_multiplier=None)
+        yield replace(true, points=points | {free: points[free] * (1 + own.mpf(10) ** -rng.randint(1, 25))})
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_spoiled_candidate_is_rejected(name):
+    with working_bits(300):
+        concave, true = true_candidate(name)
+        for seed in range(12):
+            for candidate in spoiled(concave, true, random.Random(seed)):
+                assert certify(concave, candidate, BITS) is None, candidate
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_rough_candidate_is_rejected_or_corrected(name):
+    rng, accepted = random.Random(1), 0
+    with working_bits(300):
+        concave, true = true_candidate(name)
+        for exponent in range(0, 200, 4):
+            points = {i: x * (1 + own.ldexp(rng.uniform(-1, 1), -exponent)) for i, x in true.points.items()}
+            optimum = certify(concave, replace(true, points=points, accuracy=rng.randint(1, 200)), BITS)
+            if optimum is not None:
+                accepted += 1
+                for position, expected in zip(optimum.positions, PROBLEMS[name][2], strict=True):
+                    assert as_ball(position).overlaps(ball(sp.S(expected)))
+    assert 0 < accepted < 50
 
 
 def test_enclosures_hold_the_optimum():

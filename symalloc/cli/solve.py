@@ -49,8 +49,8 @@ def solve(method: str, as_json: bool, output: str | None, **options: Any) -> Non
 
 
 def _descriptions(best: Any) -> list[str]:
+    from symalloc.certify.concave.certificate import ON_THRESHOLD
     from symalloc.formats.notation import text
-    from symalloc.results.reporting import ON_THRESHOLD
     from symalloc.studies.analysis import analyze
 
     problem, found = best._problem, []

@@ -7,16 +7,24 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symalloc.errors import InfeasibleError, InputError
-from symalloc.formats.notation import brief, plain_number, shortened
+from symalloc.errors import InputError
+from symalloc.formats.notation import brief
 from symalloc.model.exact import nonnegative
+from symalloc.model.feasibility import check_feasible
+from symalloc.model.goals import Budget, Goal, Price
 from symalloc.model.utility import Utility, as_utility, match_parameters, parameter_value
-from symalloc.symbolic.constants import compare, total
+from symalloc.precision import lazy
+from symalloc.symbolic.building import height
+from symalloc.symbolic.constants import total
 
 MAX_ITEMS = 1_000_000
+MAX_INPUT_BITS = 40_000
+EXTRA_BITS = 2048
 
 
 class Item(NamedTuple):
+    """One claimant on the resource. Equal items are interchangeable, so the tuple serves as a key."""
+
     utility: Utility
     values: tuple[sp.Expr, ...]
     """Of `utility.parameters`."""
@@ -24,14 +32,54 @@ class Item(NamedTuple):
     lower: sp.Expr
     upper: sp.Expr
     cost: sp.Expr
+    step: sp.Expr | None = None
+    """κ must be a whole multiple of this. None for a continuous item."""
 
 
 @dataclass(frozen=True)
 class Problem:
+    """Items and a goal. It states what is asked, and claims nothing about the utilities."""
+
     items: tuple[Item, ...]
-    budget: sp.Expr | None
-    price: sp.Expr | None
+    goal: Goal
     labels: tuple[Any, ...]
+
+    @property
+    def budget(self) -> sp.Expr | None:
+        return self.goal.amount if isinstance(self.goal, Budget) else None
+
+    @property
+    def price(self) -> sp.Expr | None:
+        return self.goal.amount if isinstance(self.goal, Price) else None
+
+    @property
+    def has_steps(self) -> bool:
+        return any(item.step is not None for item in self.items)
+
+    @lazy
+    def least_spending(self) -> sp.Expr:
+        """What the lower bounds cost."""
+        return total(item.cost * item.lower for item in self.items if item.lower is not sp.S.Zero)
+
+    @lazy
+    def most_spending(self) -> sp.Expr:
+        """What the upper bounds cost, which may be ∞."""
+        if any(item.upper is sp.oo for item in self.items):
+            return sp.oo
+        return spending(self.items, (item.upper for item in self.items))
+
+    @lazy
+    def input_bits(self) -> int:
+        """The length of the longest number in the problem, which is how near a threshold it can be on purpose."""
+        numbers = {self.goal.amount}
+        for item in self.items:
+            numbers.update(item.values, (item.p, item.lower, item.upper, item.cost, item.step or sp.S.Zero))
+        return min(max(map(height, numbers)), MAX_INPUT_BITS)
+
+    @property
+    def max_extra_bits(self) -> int:
+        """How many bits beyond those asked for are tried before a question is given up."""
+        return EXTRA_BITS + 3 * self.input_bits
 
     def name(self, index: int) -> str:
         return f"item {brief(self.labels[index])}"
@@ -118,13 +166,9 @@ def make_problem(
     labels, weights = read_weights(p)
     utilities = read_utilities(u, labels)
     columns = _parameter_rows(utilities, params, labels), weights, *read_bounds_and_costs(lower, upper, costs, labels)
-    problem = Problem(
-        tuple(map(Item, utilities, *columns)),
-        None if budget is None else nonnegative(budget, "The budget"),
-        None if price is None else nonnegative(price, "The price"),
-        labels,
-    )
-    _check_feasible(problem)
+    goal = Price(nonnegative(price, "The price")) if budget is None else Budget(nonnegative(budget, "The budget"))
+    problem = Problem(tuple(map(Item, utilities, *columns)), goal, labels)
+    check_feasible(problem)
     return problem
 
 
@@ -145,25 +189,3 @@ def spending(items: Iterable[Item], amounts: Iterable[sp.Expr]) -> sp.Expr:
     return total(
         amount if item.cost is sp.S.One else item.cost * amount for item, amount in zip(items, amounts, strict=True)
     )
-
-
-def _check_feasible(problem: Problem) -> None:
-    items = problem.items
-    for index, item in enumerate(items):
-        if item.upper is not sp.oo and compare(item.lower, item.upper) == 1:
-            raise InfeasibleError(
-                f"For {problem.name(index)}, lower = {_shown(item.lower)} is above upper = {_shown(item.upper)}."
-            )
-    if problem.budget is None:
-        return
-    least = spending(items, (item.lower for item in items))
-    most = sp.oo if any(item.upper is sp.oo for item in items) else spending(items, (item.upper for item in items))
-    if compare(least, problem.budget) == 1 or compare(most, problem.budget) == -1:
-        raise InfeasibleError(
-            f"No allocation spends the budget {_shown(problem.budget)}: the lower bounds cost {_shown(least)} in all, "
-            f"and the upper bounds {_shown(most)}. Change the budget or the bounds."
-        )
-
-
-def _shown(number: sp.Expr) -> str:
-    return shortened(plain_number(number))

@@ -1,6 +1,9 @@
-"""One smooth formula with its parameters bound: u, f and f′ on balls, in mpmath, and exactly."""
+"""One smooth formula with its parameters bound: u, f and f′ on balls, in mpmath, and exactly.
 
-from collections.abc import Callable
+A utility with kinks has a branch for each piece. The functions at the end pick the branch in force at a point.
+"""
+
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any
 
@@ -25,14 +28,16 @@ from symalloc.symbolic.factoring import tidy
 from symalloc.symbolic.switches import next_switch
 
 VALUE = 0
-NEWTON = 3
-"""Beside the derivatives of orders 0, 1 and 2: the pair f and f/f′."""
+"""The order of u among its derivatives, beside `SLOPE` and `CURVATURE`."""
 
 
 @lru_cache(maxsize=4096)
-def _program(expr: sp.Expr, parameters: tuple[sp.Symbol, ...], what: int) -> Program:
-    if what != NEWTON:
-        return compiled((nth_derivative(expr, what),), parameters)
+def _derivative_program(expr: sp.Expr, parameters: tuple[sp.Symbol, ...], order: int) -> Program:
+    return compiled((nth_derivative(expr, order),), parameters)
+
+
+@lru_cache(maxsize=4096)
+def _newton_program(expr: sp.Expr, parameters: tuple[sp.Symbol, ...]) -> Program:
     slope = nth_derivative(expr, SLOPE)
     return compiled((slope, tidy(slope / nth_derivative(expr, CURVATURE))), parameters)
 
@@ -43,31 +48,38 @@ _is_linear = lru_cache(maxsize=4096)(is_linear)
 class Branch:
     """`piece` may be symbolic, in its formula and its ends; `values` binds its parameters."""
 
-    __slots__ = ("_bound", "high", "is_linear", "low", "piece", "values")
+    __slots__ = ("_known", "high", "is_linear", "low", "piece", "values")
 
     def __init__(self, piece: Piece, values: dict[sp.Symbol, sp.Expr]) -> None:
-        self.piece, self.values, self.is_linear = piece, values, _is_linear(piece.expr)
-        self.low, self.high = (self.bind(end) for end in (piece.region.low, piece.region.high))
-        self._bound: dict[tuple[int, Any], tuple[int, Any]] = {}
+        self.piece, self.values = piece, values
+        self.is_linear = _is_linear(piece.expr)
+        self.low, self.high = self.bind(piece.region.low), self.bind(piece.region.high)
+        self._known: dict[Hashable, tuple[int, Any]] = {}
 
     def bind(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, self.values) if self.values and not expr.is_Number else expr
 
-    def function(self, what: int, target: Target = BALLS) -> Callable[[Any], Any]:
-        """At the working precision."""
+    def function(self, order: int, target: Target = BALLS) -> Callable[[Any], Any]:
+        """u, f or f′, at the working precision."""
+        expr, parameters = self.piece.expr, tuple(self.values)
+        return self._remembered(
+            (order, target), lambda: self._bound(_derivative_program(expr, parameters, order), target)
+        )
 
-        def bind() -> Callable[[Any], Any]:
-            number = MPMATH.number if target is MPMATH else ball
-            return _program(self.piece.expr, tuple(self.values), what).bind(
-                target, list(map(number, self.values.values()))
-            )
+    def newton_function(self) -> Callable[[Any], Any]:
+        """The pair f and f/f′ in mpmath. The ratio is often far simpler than f′, and is all that a step needs."""
+        expr, parameters = self.piece.expr, tuple(self.values)
+        return self._remembered("newton", lambda: self._bound(_newton_program(expr, parameters), MPMATH))
 
-        return self._remembered((what, target), bind)
+    def _bound(self, program: Program, target: Target) -> Callable[[Any], Any]:
+        number = MPMATH.number if target is MPMATH else ball
+        return program.bind(target, [number(value) for value in self.values.values()])
 
-    def _remembered(self, key: tuple[int, Any], compute: Callable[[], Any]) -> Any:
-        bits, known = current_bits(), self._bound.get(key)
+    def _remembered(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """A result is good only at the precision that it was made at."""
+        bits, known = current_bits(), self._known.get(key)
         if known is None or known[0] != bits:
-            known = self._bound[key] = bits, compute()
+            known = self._known[key] = bits, compute()
         return known[1]
 
     def exact_limit(self, order: int, point: sp.Expr, side: int) -> sp.Expr | None:
@@ -75,22 +87,28 @@ class Branch:
         expr, region = nth_derivative(self.piece.expr, order), self.piece.region
         if self.values and point == (self.low if side > 0 else self.high):
             found = limit(expr, region.low if side > 0 else region.high, side)
-            if found is not None and (is_infinite(found := self.bind(found)) or not is_not_finite(found)):
-                return found
+            if found is not None:
+                found = self.bind(found)
+                if is_infinite(found) or not is_not_finite(found):
+                    return found
         return limit(self.bind(expr), point, side)
 
     def limit_ball(self, order: int, point: sp.Expr, side: int) -> arb:
         """The same as a ball, which may be infinite, or NaN if the limit is unknown."""
 
         def compute() -> arb:
-            if point is not sp.oo and (direct := self.function(order)(ball(point))).is_finite():
-                return direct
+            if point is not sp.oo:
+                direct = self.function(order)(ball(point))
+                if direct.is_finite():
+                    return direct
             found = self.exact_limit(order, point, side)
             if found is None:
                 return arb.nan()
-            return (INFINITY if found > 0 else MINUS_INFINITY) if is_infinite(found) else ball(found)
+            if is_infinite(found):
+                return INFINITY if found > 0 else MINUS_INFINITY
+            return ball(found)
 
-        return self._remembered((order, (point, side)), compute)
+        return self._remembered((order, point, side), compute)
 
     def point_with_slope(self, slope: sp.Expr, near: arb) -> sp.Expr | None:
         """f⁻¹ in closed form, for a slope that f is shown to take close to `near`, inside the piece."""
@@ -115,9 +133,13 @@ def branch_at(utility: Utility, values: tuple[sp.Expr, ...], point: sp.Expr, sid
 
 def utility_ball(utility: Utility, values: tuple[sp.Expr, ...], point: sp.Expr) -> arb:
     """u at an exact point, or its limit there: −∞ at a pole, and NaN where u is not real."""
-    for side in (0, 1, -1) if point else (1,):
+    sides = (0, 1, -1) if point else (1,)  # u(0) means the limit from above
+    for side in sides:
         branch = branch_at(utility, values, point, side)
-        if branch is not None and not (value := branch.limit_ball(VALUE, point, side or 1)).is_nan():
+        if branch is None:
+            continue
+        value = branch.limit_ball(VALUE, point, side or 1)
+        if not value.is_nan():
             return value
     return arb.nan()
 
@@ -128,6 +150,15 @@ def utility_at(item: Item, point: sp.Expr) -> arb:
         return arb(0)
     value = utility_ball(item.utility, item.values, point)
     return ball(item.p) * value if value.is_finite() else value
+
+
+def exact_utility_at(item: Item, point: sp.Expr) -> sp.Expr | None:
+    """p·u at an exact point, as an expression; None if it cannot be written down."""
+    if not item.p:
+        return sp.S.Zero
+    branch = branch_at(item.utility, item.values, point, 0 if point else 1)
+    value = None if branch is None else branch.exact_limit(VALUE, point, 1)
+    return None if value is None else item.p * value
 
 
 def slope_beside(item: Item, point: sp.Expr, side: int) -> arb:

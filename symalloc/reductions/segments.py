@@ -14,6 +14,7 @@ from symalloc.errors import AssumptionError, PrecisionError
 from symalloc.evaluate.balls import ball
 from symalloc.evaluate.intervals import MINUS_INFINITY
 from symalloc.formats.notation import brief
+from symalloc.model.goals import Budget, Goal
 from symalloc.model.problem import Item, Problem, spending
 from symalloc.precision import lazy
 from symalloc.proof.composition import SLOPE
@@ -21,11 +22,8 @@ from symalloc.proof.pieces import Piece
 from symalloc.proof.region import Region
 from symalloc.reductions.assumptions import Support, doubt_at_point, own_support, refuse_jump_at_zero, wide_support
 from symalloc.reductions.branch import Branch
-from symalloc.symbolic.building import height
 from symalloc.symbolic.constants import compare, sign, total
 
-PATIENCE_BITS = 2048
-MAX_INPUT_BITS = 40_000
 _IDLE = Piece(Region(), sp.S.Zero)
 """The utility, in effect, of an item with p = 0."""
 
@@ -64,6 +62,17 @@ class Segment:
         slope = self.branch.exact_limit(SLOPE, self.end(place), 1 if place is Place.LOW else -1)
         return None if slope is None else self.weight * slope
 
+    def holds(self, box: arb) -> bool:
+        """Whether a ball is surely between the ends."""
+        return bool(box > ball(self.low) and (self.high is sp.oo or box < ball(self.high)))
+
+    def is_balanced_at(self, x: sp.Expr, multiplier: sp.Expr) -> bool:
+        """Whether algebra shows that x is inside the segment, and that weight·f(x) = λ."""
+        if compare(x, self.low) != 1 or compare(x, self.high) != -1:
+            return False
+        slope = self.branch.exact_limit(SLOPE, x, 1)
+        return slope is not None and compare(self.weight * slope, multiplier) == 0
+
     @property
     def capacity(self) -> sp.Expr:
         return self.load * (self.high - self.low)
@@ -88,21 +97,24 @@ class ConcaveProblem:
     problem: Problem
     groups: list[Group]
     segments: list[Segment]
-    slack: sp.Expr | None
-    """The budget that is left when every segment is at its low end."""
     doubt: str | None
-
-    @lazy
-    def input_bits(self) -> int:
-        """The length of the longest number in the problem, which is how near a threshold it can be on purpose."""
-        amount = self.problem.price if self.problem.budget is None else self.problem.budget
-        numbers = {amount, *(number for group in self.groups for number in (*group.item.values, *group.item[2:]))}
-        return min(max(map(height, numbers)), MAX_INPUT_BITS)
+    """An assumption that could be neither proved nor refuted."""
 
     @property
-    def patience(self) -> int:
-        """How many bits beyond those asked for are tried before a question is given up."""
-        return PATIENCE_BITS + 3 * self.input_bits
+    def goal(self) -> Goal:
+        return self.problem.goal
+
+    @lazy
+    def slack(self) -> sp.Expr:
+        """For a budget: what is left of it when every segment is at its low end."""
+        assert isinstance(self.goal, Budget)
+        return self.goal.amount - total(g.item.cost * len(g.indices) * g.low for g in self.groups if g.low)
+
+    def free_spending(self, places: list[Place]) -> sp.Expr:
+        """What Σ load·κ over the free segments must be, for the budget to be spent."""
+        pairs = list(zip(self.segments, places, strict=True))
+        full = total(segment.capacity for segment, place in pairs if place is Place.HIGH)
+        return self.slack - full + total(s.load * s.low for s, place in pairs if place is Place.FREE and s.low)
 
 
 def ordered(a: sp.Expr, b: sp.Expr) -> int:
@@ -132,16 +144,13 @@ def reduce_to_segments(problem: Problem) -> ConcaveProblem:
     for group in groups:
         group.indices_of_segments = range(len(segments), len(segments) + len(group.segments))
         segments += group.segments
-    slack = None
-    if problem.budget is not None:
-        slack = problem.budget - total(g.item.cost * len(g.indices) * g.low for g in groups if g.low)
-    return ConcaveProblem(problem, groups, segments, slack, next(iter(doubts), None))
+    return ConcaveProblem(problem, groups, segments, next(iter(doubts), None))
 
 
 def _cap_by_budget(problem: Problem, groups: list[Group]) -> set[Group]:
     if problem.budget is None:
         return set()
-    slack = problem.budget - spending(problem.items, (item.lower for item in problem.items))
+    slack = problem.budget - problem.least_spending
     reaches: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
     capped = set()
     for group in groups:

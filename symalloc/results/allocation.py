@@ -3,7 +3,7 @@
 import html
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,17 +14,7 @@ from symalloc.formats.table import SHOWN_ROWS, Digits, Path, Table, digits_of, s
 from symalloc.model.problem import Problem
 from symalloc.precision import lazy, working_bits
 from symalloc.results.stored import read_allocation, write_allocation
-
-
-class Step(NamedTuple):
-    """One pass of Theorem 1's loop, with the k most likely items sharing the budget."""
-
-    k: int
-    multiplier: Mpf
-    threshold: Mpf | None
-    """p_{k+1}·f(0); None when there is no further item."""
-    enters: bool
-    """The test: multiplier < threshold, so that item k + 1 gets resource too."""
+from symalloc.solvers.concave.candidate import Step
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,20 +1,17 @@
 """`solve`."""
 
 import warnings
+from functools import partial
 from typing import Any
 
-from symalloc.certify.precise import find_optimum
 from symalloc.errors import InputError, UncertifiedWarning
-from symalloc.formats.notation import brief
 from symalloc.model.exact import checked_digits
 from symalloc.model.problem import Problem, make_problem
 from symalloc.precision import bits_needed, working_bits
-from symalloc.reductions.segments import reduce_to_segments
 from symalloc.results.allocation import Allocation
+from symalloc.results.methods import METHODS, choose_method
 from symalloc.results.reporting import allocation_of
-from symalloc.results.theorem1 import run_theorem1
 
-METHODS = ("auto", "theorem1")
 MAX_TOTAL_DIGITS = 10**9
 
 
@@ -56,10 +53,9 @@ def warn_if(caveat: str | None) -> None:
 
 @working_bits()
 def solve_problem(problem: Problem, digits: int, method: str = "auto") -> Allocation:
-    if method not in METHODS:
-        raise InputError(f"method is {brief(method)}, but it must be 'auto' or 'theorem1'.")
+    """`solve`, for a problem that is already read. It gives no warning."""
+    chosen = METHODS[choose_method(problem, method)]
     if digits * len(problem.items) > MAX_TOTAL_DIGITS:
         raise InputError(f"Items times digits may not exceed {MAX_TOTAL_DIGITS:,}. Ask for fewer digits.")
-    concave, bits = reduce_to_segments(problem), bits_needed(digits)
-    solution, steps = run_theorem1(concave, bits) if method == "theorem1" else (find_optimum(concave, bits), ())
-    return allocation_of(solution, digits, steps)
+    optimum_to = partial(chosen.optimum, chosen.reduce(problem))
+    return allocation_of(optimum_to(bits_needed(digits)), digits, refine=optimum_to)

@@ -75,7 +75,7 @@ def _read_problem(stored: Any, labels: list[Any]) -> Problem:
     problem = make_problem(u, p, budget, params=params, lower=lower, upper=upper, costs=costs, price=price)
     if len(labels) != len(items):
         raise InputError(f"There are {len(labels)} labels for {len(items)} items.")
-    return Problem(problem.items, problem.budget, problem.price, tuple(map(_read_label, labels)))
+    return Problem(problem.items, problem.goal, tuple(map(_read_label, labels)))
 
 
 def shown_in_full(number: Any, digits: int) -> str:

@@ -4,8 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from symalloc.certify.precise import find_optimum
-from symalloc.certify.totals import exact_positions
+from symalloc.certify.concave.totals import exact_positions
 from symalloc.errors import AssumptionError, InputError
 from symalloc.evaluate.program import X
 from symalloc.model.exact import nonnegative
@@ -18,6 +17,7 @@ from symalloc.proof.inverse import LEVEL, invert
 from symalloc.proof.pieces import Piece
 from symalloc.proof.region import Region
 from symalloc.reductions.segments import reduce_to_segments
+from symalloc.results.methods import find_optimum
 from symalloc.results.solve import warn_if
 from symalloc.studies.dropping import Tier, by_item, concave_range, tier_entries, tiers_of, where_concave
 from symalloc.symbolic.building import size, substitute, varies
@@ -56,7 +56,7 @@ def _for_numbers(u: Utility, pieces: tuple[Piece, ...], tiers: list[Tier], budge
     solution = find_optimum(reduce_to_segments(make_problem(u, weights, budget)), 256)
     with working_bits(solution.precision):
         known = exact_positions(solution)
-    if known is not None or solution.proof.blur is not None:
+    if known is not None or not solution.is_settled:
         return known
     active = sum(position != 0 for position in solution.positions)
     return _shares(pieces, tiers, active, budget)

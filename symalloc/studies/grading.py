@@ -8,9 +8,9 @@ import mpmath
 import sympy as sp
 from flint import arb
 
-from symalloc.certify.certificate import is_tight
-from symalloc.certify.precise import Solution, find_optimum
-from symalloc.certify.totals import ball_sum, exact_positions, exact_utility_at, optimal_spending, optimal_value
+from symalloc.certify.concave.proof import Solution
+from symalloc.certify.concave.totals import ball_sum, exact_positions, optimal_spending, optimal_value
+from symalloc.certify.optimum import is_tight
 from symalloc.errors import InputError, UncertifiedWarning
 from symalloc.evaluate.balls import accurately, ball, to_mpf
 from symalloc.evaluate.multiprecision import MPMATH, Mpf
@@ -19,9 +19,10 @@ from symalloc.formats.table import Table
 from symalloc.model.exact import checked_digits, exact, nonnegative
 from symalloc.model.problem import Item, Problem, is_sequence, make_problem, per_item, spending
 from symalloc.precision import bits_needed, doublings, mp, working_bits
-from symalloc.reductions.branch import slope_beside, utility_at
+from symalloc.reductions.branch import exact_utility_at, slope_beside, utility_at
 from symalloc.reductions.segments import ordered, reduce_to_segments
 from symalloc.results.allocation import Allocation
+from symalloc.results.methods import find_optimum
 from symalloc.results.solve import solve_problem, warn_if
 from symalloc.symbolic.building import height
 from symalloc.symbolic.constants import sign, total
@@ -150,7 +151,9 @@ class Grader:
     def _regret(self, amounts: list[sp.Expr]) -> Mpf:
         """0 only if that is proved. A regret too small to resolve is given as a bound, with a warning."""
         problem, price = self.problem, self.problem.price or sp.S.Zero
-        patience = max(self._concave.patience, MAX_REGRET_WORK // (len(amounts) + 60)) + 8 * max(map(height, amounts))
+        patience = max(self._concave.problem.max_extra_bits, MAX_REGRET_WORK // (len(amounts) + 60)) + 8 * max(
+            map(height, amounts)
+        )
         for bits in doublings(192, patience):
             if bits not in self._solutions:
                 self._solutions[bits] = find_optimum(self._concave, bits)

@@ -10,9 +10,8 @@ from functools import partial
 import sympy as sp
 from flint import arb
 
-from symalloc.certify.certificate import Position
-from symalloc.certify.pinned import as_ball
-from symalloc.certify.precise import Solution
+from symalloc.certify.concave.proof import Solution
+from symalloc.certify.optimum import Position, as_ball
 from symalloc.evaluate.balls import BALLS, ball, sign_of_ball
 from symalloc.evaluate.program import STILL, Opaque, X, compiled
 from symalloc.model.problem import Item

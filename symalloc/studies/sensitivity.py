@@ -5,8 +5,7 @@ from typing import Any
 
 import mpmath
 
-from symalloc.certify.certificate import is_tight
-from symalloc.certify.precise import find_optimum
+from symalloc.certify.optimum import is_tight
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import to_mpf
 from symalloc.evaluate.multiprecision import Mpf
@@ -14,6 +13,7 @@ from symalloc.formats.table import Table
 from symalloc.precision import bits_needed, doublings, lazy, working_bits
 from symalloc.reductions.segments import reduce_to_segments
 from symalloc.results.allocation import Allocation
+from symalloc.results.methods import find_optimum
 from symalloc.results.solve import warn_if
 from symalloc.studies.linearisation import BUDGET, PRICE, WEIGHT, Linearisation
 
@@ -31,7 +31,7 @@ class Sensitivity:
     def __init__(self, allocation: Allocation) -> None:
         self._allocation, self._concave = allocation, reduce_to_segments(allocation._problem)
         self._needed = bits_needed(allocation.digits)
-        self._start = self._needed + 64 + 3 * self._concave.input_bits  # enough to tell near a threshold from on it
+        self._start = self._needed + 64 + 3 * allocation._problem.input_bits  # tells near a threshold from on it
         self._linearisations: dict[int, Linearisation] = {}
         self.on_threshold = self._at(self._start).on_threshold
         """The items that are just about to move off a bound or a kink."""
@@ -40,12 +40,12 @@ class Sensitivity:
     @lazy
     def budget(self) -> Vector | None:
         """∂κᵢ/∂E; None for a problem with a price."""
-        return None if self._concave.slack is None else self._response(BUDGET)
+        return None if self._concave.problem.budget is None else self._response(BUDGET)
 
     @lazy
     def price(self) -> Vector | None:
         """∂κᵢ/∂price; None for a problem with a budget."""
-        return self._response(PRICE) if self._concave.slack is None else None
+        return self._response(PRICE) if self._concave.problem.budget is None else None
 
     @lazy
     def p(self) -> tuple[Vector, ...]:

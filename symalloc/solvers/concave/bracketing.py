@@ -1,161 +1,121 @@
-"""Nested root finding with brackets, in mpmath. Slow, but it needs no starting point and always ends."""
+"""Nested root finding with brackets, in mpmath. Slow, but it needs no starting point and always ends.
+
+Each segment's demand falls as λ rises. The outer search is for the log λ at which the demands meet the goal.
+"""
 
 from bisect import bisect_left
-from functools import partial
 
 import sympy as sp
-from flint import arb
 
-from symalloc.evaluate.balls import MAX_CANCELLED_BITS, accurately, from_mpf, to_mpf
-from symalloc.evaluate.crossing import search, search_above
+from symalloc.evaluate.balls import accurately, from_mpf, to_mpf
+from symalloc.evaluate.crossing import search
 from symalloc.evaluate.multiprecision import MPMATH, Mpf
-from symalloc.precision import doublings, mp, working_bits
+from symalloc.precision import mp, working_bits
 from symalloc.progress import advance
-from symalloc.proof.composition import CURVATURE, SLOPE
+from symalloc.proof.composition import SLOPE
 from symalloc.reductions.segments import ConcaveProblem, Place, Segment
-from symalloc.solvers.candidate import Candidate
+from symalloc.solvers.concave.candidate import Candidate
+from symalloc.solvers.concave.demand import Demand
 from symalloc.symbolic.constants import sign, total
 
 
-class _Response:
-    """How much one segment takes at a given multiplier."""
-
-    def __init__(self, segment: Segment, bits: int) -> None:
-        self.segment, self._bits = segment, bits
-        self.low, self.high, self.load, self.weight = map(
-            MPMATH.number, (segment.low, segment.high, segment.load, segment.weight)
-        )
-        self.entry, self.exit = (
-            to_mpf(accurately(partial(segment.threshold, place), mp.prec, 4 * bits), mp)
-            for place in (Place.LOW, Place.HIGH)
-        )
-        if mp.isnan(self.entry):
-            self.entry = mp.inf
-        self.distance: Mpf | None = None
-        self.rate = mp.zero
-        """How fast the distance grows as log λ falls."""
-        self.lost_bits = 0
-
-    def is_near(self, level: Mpf, threshold: Mpf) -> bool:
-        """Within rounding, where a search for the point would chase noise towards the end."""
-        return bool(abs(level - threshold) <= mp.ldexp(level, -self._bits - 8))
-
-    def place_at(self, level: Mpf) -> Place:
-        if level >= self.entry or self.is_near(level, self.entry):
-            return Place.LOW
-        if level <= self.exit or self.is_near(level, self.exit) or self.segment.branch.is_linear:
-            return Place.HIGH
-        goal = level / self.weight
-        self.distance = search_above(lambda d: self._gap(d, goal), self.low, self.high, self.distance, self._bits)
-        return Place.FREE
-
-    def _gap(self, distance: Mpf, goal: Mpf) -> tuple[Mpf, Mpf]:
-        """log(f/goal) and its slope. mpmath cannot see its own cancellation, so a ball measures it first."""
-        x, bits, branch = self.low + distance, mp.prec, self.segment.branch
-        if x == self.low:
-            return mp.zero, -mp.one
-        for lost in doublings(max(8, self.lost_bits // 2), MAX_CANCELLED_BITS):
-            with working_bits(-(-(bits + lost) // 32) * 32):
-                measured = branch.function(SLOPE)(from_mpf(x))
-                if _is_accurate(measured, bits) or (goal and measured.abs_upper() < from_mpf(goal / 2)):
-                    self.lost_bits = lost
-                    if not _is_accurate(measured, bits):
-                        return -mp.one, mp.zero
-                    slope, bend = (branch.function(order, MPMATH)(x) for order in (SLOPE, CURVATURE))
-                    break
-        else:
-            return mp.zero, -mp.one
-        self.rate = -slope / bend if bend < 0 else mp.zero
-        return (mp.ln(slope / goal), bend / slope) if slope > 0 and goal > 0 else (slope - goal, bend)
-
-
-def _is_accurate(value: arb, bits: int) -> bool:
-    return bool(value.is_finite() and value.rel_accuracy_bits() >= bits)
-
-
 class Bracketing:
+    """Candidates with about `bits` right bits. `start` only saves time."""
+
     def __init__(self, concave: ConcaveProblem, bits: int, start: Candidate | None) -> None:
         self._concave, self._bits, self._start = concave, bits, start
-        with working_bits(self._precision):
-            self._responses = [_Response(segment, bits + 8) for segment in concave.segments]
-            for index, point in start.points.items() if start else ():
-                self._responses[index].distance = max(point - self._responses[index].low, 0)
+        self._precision = bits + 40
         self._capacities: dict[Segment, sp.Expr] = {}
+        with working_bits(self._precision):
+            self._demands = [Demand(segment, bits + 8) for segment in concave.segments]
+            if start is not None:
+                for index, point in start.points.items():
+                    self._demands[index].distance = max(point - self._demands[index].low, 0)
 
-    @property
-    def _precision(self) -> int:
-        return self._bits + 40
-
-    def at_level(self, level: Mpf, release_caps: bool = False) -> Candidate:
-        """What each segment takes at a fixed multiplier."""
+    def at_multiplier(self, multiplier: Mpf) -> Candidate:
+        """What each segment takes at a fixed λ."""
         with working_bits(max(mp.prec, self._precision)):
-            places = self._places(level)
-            points = {i: r.low + r.distance for i, r in enumerate(self._responses) if places[i] is Place.FREE}
-            # With other segments free, one at its cap is really just short of it.
-            for i, r in enumerate(self._responses) if points and release_caps else ():
-                if places[i] is Place.HIGH and r.segment.is_capped and not r.segment.branch.is_linear:
-                    places[i], points[i] = Place.FREE, r.high
-        magnitude = max(0, mp.mag(mp.ln(level))) if level > 0 else 0
-        lost = max((response.lost_bits for response in self._responses), default=0)
-        return Candidate(level, places, points, self._bits - 8, lost + magnitude)
+            places = self._places(multiplier)
+            points = self._points(places)
+        lost_bits = max((demand.lost_bits for demand in self._demands), default=0)
+        if multiplier > 0:
+            lost_bits += max(0, mp.mag(mp.ln(multiplier)))
+        return Candidate(multiplier, places, points, self._bits - 8, lost_bits)
 
-    def _places(self, level: Mpf) -> list[Place]:
+    def for_goal(self) -> Candidate:
+        """The candidate that meets the goal."""
+        with working_bits(self._precision):
+            # Demand jumps at the slope of each linear segment, and is continuous in between.
+            linear = [demand for demand in self._demands if demand.segment.branch.is_linear]
+            jumps = sorted({demand.low_threshold for demand in linear if demand.low_threshold > 0})
+            above = bisect_left(jumps, True, key=lambda multiplier: self._excess(self._places(multiplier))[0] <= 0)
+            low = mp.ln(jumps[above - 1]) if above else -mp.inf
+            high = mp.inf
+            if above < len(jumps):
+                tie = self._tie_at(jumps[above])
+                if tie is not None:
+                    return tie
+                high = mp.ln(jumps[above])
+            log_multiplier = search(self._probe, low, high, self._first_guess(), self._bits)
+        with working_bits(self._precision + max(0, mp.mag(log_multiplier))):
+            candidate = self.at_multiplier(mp.exp(log_multiplier))
+        self._release_caps(candidate)
+        return candidate
+
+    def _release_caps(self, candidate: Candidate) -> None:
+        """With other segments free, one that seems to take the whole budget is really just short of it."""
+        if not candidate.points:
+            return
+        for index, demand in enumerate(self._demands):
+            segment = demand.segment
+            if candidate.places[index] is Place.HIGH and segment.is_capped and not segment.branch.is_linear:
+                candidate.places[index], candidate.points[index] = Place.FREE, demand.high
+
+    def _places(self, multiplier: Mpf) -> list[Place]:
         places = []
-        for response in self._responses:
-            places.append(response.place_at(level))
+        for demand in self._demands:
+            places.append(demand.place_at(multiplier))
             advance("Bracketing")
         return places
 
+    def _points(self, places: list[Place]) -> dict[int, Mpf]:
+        return {i: demand.low + demand.distance for i, demand in enumerate(self._demands) if places[i] is Place.FREE}
+
     def _excess(self, places: list[Place]) -> tuple[Mpf, Mpf]:
         """Demand less the budget, and its slope in −log λ. Full segments are summed exactly, as they may cancel it."""
-        pairs = list(zip(self._responses, places, strict=True))
-        full = total(self._capacity(r.segment) for r, place in pairs if place is Place.HIGH) - self._concave.slack
-        free = [r for r, place in pairs if place is Place.FREE]
+        pairs = list(zip(self._demands, places, strict=True))
+        full = total(self._capacity(d.segment) for d, place in pairs if place is Place.HIGH) - self._concave.slack
+        free = [demand for demand, place in pairs if place is Place.FREE]
         fixed = MPMATH.number(full) if sign(full) else mp.zero
-        return fixed + mp.fdot((r.load, r.distance) for r in free), mp.fdot((r.load, r.rate) for r in free)
+        return fixed + mp.fdot((d.load, d.distance) for d in free), mp.fdot((d.load, d.rate) for d in free)
 
     def _capacity(self, segment: Segment) -> sp.Expr:
         if segment not in self._capacities:
             self._capacities[segment] = segment.capacity
         return self._capacities[segment]
 
-    def for_budget(self) -> Candidate:
-        with working_bits(self._precision):
-            # Demand jumps at the slope of each linear segment, and is continuous in between.
-            jumps = sorted({r.entry for r in self._responses if r.segment.branch.is_linear and r.entry > 0})
-            above = bisect_left(jumps, True, key=lambda level: self._excess(self._places(level))[0] <= 0)
-            if above < len(jumps) and (tie := self._tie_at(jumps[above])) is not None:
-                return tie
-            low, high = (
-                mp.ln(jumps[above - 1]) if above else -mp.inf,
-                mp.ln(jumps[above]) if above < len(jumps) else mp.inf,
-            )
-            log_level = search(self._probe, low, high, self._first_guess(), self._bits)
-        with working_bits(self._precision + max(0, mp.mag(log_level))):
-            return self.at_level(mp.exp(log_level), release_caps=True)
+    def _tie_at(self, multiplier: Mpf) -> Candidate | None:
+        """The candidate at the slope of some linear segments, if filling those would meet the goal."""
+        candidate = self.at_multiplier(multiplier)
+        filled = list(candidate.places)
+        for index, demand in enumerate(self._demands):
+            if demand.segment.branch.is_linear and demand.is_near(multiplier, demand.low_threshold):
+                candidate.places[index], filled[index] = Place.TIED, Place.HIGH
+        return None if self._excess(filled)[0] < 0 else candidate
 
-    def _tie_at(self, level: Mpf) -> Candidate | None:
-        candidate = self.at_level(level)
-        tied = {i for i, r in enumerate(self._responses) if r.segment.branch.is_linear and r.is_near(level, r.entry)}
-        filled = [Place.HIGH if i in tied else place for i, place in enumerate(candidate.places)]
-        if self._excess(filled)[0] < 0:
-            return None
-        for index in tied:
-            candidate.places[index] = Place.TIED
-        return candidate
-
-    def _probe(self, log_level: Mpf) -> tuple[int, Mpf | None]:
-        excess, rate = self._excess(self._places(mp.exp(log_level)))
+    def _probe(self, log_multiplier: Mpf) -> tuple[int, Mpf | None]:
+        excess, rate = self._excess(self._places(mp.exp(log_multiplier)))
         return int(mp.sign(excess)), excess / rate if rate > 0 else None
 
     def _first_guess(self) -> Mpf | None:
-        if self._start is not None and self._start.level > 0:
-            return mp.ln(self._start.level)
-        smooth = [r for r in self._responses if not r.segment.branch.is_linear]
+        """log λ from the start, or else from the strongest segment's marginal value at an equal share."""
+        if self._start is not None and self._start.multiplier > 0:
+            return mp.ln(self._start.multiplier)
+        smooth = [demand for demand in self._demands if not demand.segment.branch.is_linear]
         if not smooth:
             return None
-        share = MPMATH.number(self._concave.slack) / mp.fsum(r.load for r in smooth)
-        strongest = max(smooth, key=lambda r: r.weight)
+        share = MPMATH.number(self._concave.slack) / mp.fsum(demand.load for demand in smooth)
+        strongest = max(smooth, key=lambda demand: demand.weight)
         x = from_mpf(strongest.low + min(share, (strongest.high - strongest.low) / 2))
         slope = accurately(lambda: strongest.segment.branch.function(SLOPE)(x), 20, 1024)
         return mp.ln(strongest.weight * to_mpf(slope, mp)) if slope > 0 else None

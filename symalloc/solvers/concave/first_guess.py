@@ -8,6 +8,7 @@ from flint import arb
 
 from symalloc.evaluate.balls import ball
 from symalloc.evaluate.crossing import FARTHEST
+from symalloc.model.goals import Price
 from symalloc.precision import mp, working_bits
 from symalloc.proof.composition import SLOPE
 from symalloc.reductions.segments import ConcaveProblem, Place, Segment
@@ -15,7 +16,7 @@ from symalloc.solvers.arrays.block import Array, Block
 from symalloc.solvers.arrays.bracketing import respond, solve_any
 from symalloc.solvers.arrays.forms import log_form
 from symalloc.solvers.arrays.newton import solve_smooth
-from symalloc.solvers.candidate import Candidate
+from symalloc.solvers.concave.candidate import Candidate
 
 ACCURACY = 44
 
@@ -67,10 +68,10 @@ def float_candidate(concave: ConcaveProblem) -> Candidate | None:
     with np.errstate(all="ignore"):
         try:
             blocks = [_block([concave.segments[index] for index in indices]) for indices in members.values()]
-            amount = np.array([_float(concave.problem.price if concave.slack is None else concave.slack)])
+            amount = np.array([_float(concave.goal.amount if isinstance(concave.goal, Price) else concave.slack)])
         except OverflowError:
             return None
-        if concave.slack is None:
+        if isinstance(concave.goal, Price):
             level = np.log(amount)
             found = [respond(block, level)[0] for block in blocks]
         elif blocks:

@@ -4,87 +4,106 @@ Linearised, wᵢ·f(κᵢ) = λ gives κᵢ = baseᵢ + λ·gainᵢ, and the bud
 The bookkeeping uses mpmath's raw numbers, which halves its cost.
 """
 
-from typing import Any
+from dataclasses import replace
+from typing import TypeAlias
 
-import sympy as sp
 from mpmath.libmp import fone, fzero, mpf_add, mpf_div, mpf_mul, mpf_sub, mpf_sum
 
 from symalloc.evaluate.multiprecision import MPMATH
 from symalloc.precision import mp, working_bits
 from symalloc.progress import advance
-from symalloc.reductions.branch import NEWTON
-from symalloc.reductions.segments import ConcaveProblem, Segment
-from symalloc.solvers.candidate import Candidate
+from symalloc.reductions.segments import ConcaveProblem
+from symalloc.solvers.concave.candidate import Candidate
 
-Raw = Any
+Raw: TypeAlias = tuple[int, int, int, int]
 """mpmath's (sign, mantissa, exponent, bit count)."""
 SAFETY_BITS = 3
 MAX_EXTRA_STEPS = 4
+CONVERGING_BITS = 4
+"""A step that keeps fewer bits than this is not converging."""
 CHEAP_BITS = 112
 """Up to here, a step costs the same at any precision."""
 
 
-def polish(concave: ConcaveProblem, start: Candidate, spend: sp.Expr | None, bits: int, guard: int) -> Candidate | None:
-    """Refine the free segments to `bits`, so that Σ load·κ over them is `spend`; or at a fixed level if it is None.
+def polish(concave: ConcaveProblem, start: Candidate, bits: int, guard: int) -> Candidate | None:
+    """Refine the free segments to `bits`. λ moves with them so as to meet the goal, unless it is exact.
 
     None if the steps do not converge, as when `start` has the wrong segments free.
     """
     if not start.points or start.accuracy >= bits:
         return start
-    free = [concave.segments[index] for index in start.points]
     with working_bits(max(bits, CHEAP_BITS) + guard):
-        numbers = {value: MPMATH.number(value)._mpf_ for value in {v for s in free for v in (s.low, s.load)}}
-        lows, loads = [numbers[s.low] for s in free], [numbers[s.load] for s in free]
-        weights = [MPMATH.number(s.weight)._mpf_ for s in free]
-        goal = None if spend is None else MPMATH.number(spend)._mpf_
-    points, level, accuracy = [x._mpf_ for x in start.points.values()], start.level._mpf_, start.accuracy
+        conditions = _Conditions(concave, start)
+    points = [x._mpf_ for x in start.points.values()]
+    multiplier, accuracy = start.multiplier._mpf_, start.accuracy
     for _ in range(bits.bit_length() + MAX_EXTRA_STEPS):
-        aim = bits
-        while aim > max(2 * accuracy - SAFETY_BITS, CHEAP_BITS):
-            aim = (aim + SAFETY_BITS + 1) // 2
-        aim = max(aim, CHEAP_BITS)
-        precision = aim + guard
+        aim = _next_aim(accuracy, bits)
         try:
-            with working_bits(precision):
-                bases, gains = _linearised(free, points, weights)
-            if goal is not None:
-                level = mpf_div(
-                    mpf_sub(goal, _dot(loads, bases, precision), precision), _dot(loads, gains, precision), precision
-                )
+            with working_bits(aim + guard):
+                moved, multiplier = conditions.step(points, multiplier)
         except (ArithmeticError, AttributeError, TypeError, ValueError):  # a step left the domain of f
             return None
-        moved = [
-            mpf_add(base, mpf_mul(level, gain, precision), precision) for base, gain in zip(bases, gains, strict=True)
-        ]
-        if (was_right := _agreement(points, moved, lows, precision)) < 4:
+        kept_bits = _agreement(points, moved, conditions.lows, aim + guard)
+        if kept_bits < CONVERGING_BITS:
             return None
-        points, accuracy = moved, min(aim, 2 * was_right - SAFETY_BITS)
+        points, accuracy = moved, min(aim, 2 * kept_bits - SAFETY_BITS)
         if accuracy >= bits:
             refined = dict(zip(start.points, map(mp.make_mpf, points), strict=True))
-            return Candidate(mp.make_mpf(level), start.places, refined, accuracy, start.lost_bits)
+            return replace(start, multiplier=mp.make_mpf(multiplier), points=refined, accuracy=accuracy)
     return None
 
 
-def _linearised(free: list[Segment], points: list[Raw], weights: list[Raw]) -> tuple[list[Raw], list[Raw]]:
-    bases, gains, branch, precision = [], [], None, mp.prec
-    for segment, x, weight in zip(free, points, weights, strict=True):
-        if segment.branch is not branch:
-            branch, evaluate = segment.branch, segment.branch.function(NEWTON, MPMATH)
-        slope, ratio = evaluate(mp.make_mpf(x))
-        bases.append(mpf_sub(x, ratio._mpf_, precision))
-        gains.append(mpf_div(ratio._mpf_, mpf_mul(slope._mpf_, weight, precision), precision))
-        advance("Refining")
-    return bases, gains
+def _next_aim(accuracy: int, bits: int) -> int:
+    """The largest of bits, bits/2, bits/4, … that one step can reach, so that no work is wasted on the last."""
+    aim = bits
+    while aim > max(2 * accuracy - SAFETY_BITS, CHEAP_BITS):
+        aim = (aim + SAFETY_BITS + 1) // 2
+    return max(aim, CHEAP_BITS)
 
 
-def _dot(loads: list[Raw], values: list[Raw], precision: int) -> Raw:
-    return mpf_sum(
-        [x if load == fone else mpf_mul(load, x, precision) for load, x in zip(loads, values, strict=True)], precision
-    )
+class _Conditions:
+    """The optimality conditions on a candidate's free segments."""
+
+    def __init__(self, concave: ConcaveProblem, start: Candidate) -> None:
+        self._free = [concave.segments[index] for index in start.points]
+        distinct = {value for segment in self._free for value in (segment.low, segment.load)}
+        numbers = {value: MPMATH.number(value)._mpf_ for value in distinct}
+        self.lows = [numbers[segment.low] for segment in self._free]
+        self._loads = [numbers[segment.load] for segment in self._free]
+        self._weights = [MPMATH.number(segment.weight)._mpf_ for segment in self._free]
+        self._is_multiplier_fixed = start.exact_multiplier is not None
+        if not self._is_multiplier_fixed:
+            self._spending = MPMATH.number(concave.free_spending(start.places))._mpf_
+
+    def step(self, points: list[Raw], multiplier: Raw) -> tuple[list[Raw], Raw]:
+        precision = mp.prec
+        bases, gains = self._linearised(points)
+        if not self._is_multiplier_fixed:
+            missing = mpf_sub(self._spending, _dot(self._loads, bases, precision), precision)
+            multiplier = mpf_div(missing, _dot(self._loads, gains, precision), precision)
+        pairs = zip(bases, gains, strict=True)
+        return [mpf_add(base, mpf_mul(multiplier, gain, precision), precision) for base, gain in pairs], multiplier
+
+    def _linearised(self, points: list[Raw]) -> tuple[list[Raw], list[Raw]]:
+        """base = κ − f/f′ and gain = 1/(w·f′), for each segment."""
+        bases, gains, branch, precision = [], [], None, mp.prec
+        for segment, x, weight in zip(self._free, points, self._weights, strict=True):
+            if segment.branch is not branch:
+                branch, evaluate = segment.branch, segment.branch.newton_function()
+            slope, ratio = evaluate(mp.make_mpf(x))
+            bases.append(mpf_sub(x, ratio._mpf_, precision))
+            gains.append(mpf_div(ratio._mpf_, mpf_mul(slope._mpf_, weight, precision), precision))
+            advance("Refining")
+        return bases, gains
+
+
+def _dot(factors: list[Raw], values: list[Raw], precision: int) -> Raw:
+    terms = [x if factor == fone else mpf_mul(factor, x, precision) for factor, x in zip(factors, values, strict=True)]
+    return mpf_sum(terms, precision)
 
 
 def _agreement(old: list[Raw], new: list[Raw], lows: list[Raw], precision: int) -> int:
-    """In how many bits the distances from the low ends agree, at worst."""
+    """In how many bits the distances from the low ends agree, at worst. 0 if a point has passed its low end."""
     worst = precision
     for before, after, low in zip(old, new, lows, strict=True):
         is_negative, mantissa, exponent, length = after if low == fzero else mpf_sub(after, low, 16)

@@ -1,0 +1,55 @@
+"""What any certificate gives when it accepts a candidate, whatever the method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import sympy as sp
+from flint import arb
+
+from symalloc.evaluate.balls import ball
+from symalloc.model.problem import Problem
+from symalloc.solvers.concave.candidate import Step
+
+Position: TypeAlias = sp.Expr | arb
+"""An amount of resource, known exactly or enclosed. One that is zero or on a bound must be exact."""
+
+
+@dataclass
+class Optimum:
+    """Unless there is a caveat, each ball holds the true value and has the relative accuracy that was asked for."""
+
+    problem: Problem
+    positions: tuple[Position, ...]
+    """κ for each item."""
+    multiplier: arb
+    spent: arb
+    value: Callable[[], arb]
+    """Encloses U, at the working precision. Its terms may cancel, so this ball alone may be wide."""
+    precision: int
+    """The working precision at which the balls were made."""
+    unique: bool = True
+    caveat: str | None = None
+    """Why it is not certified."""
+    is_provisional: bool = False
+    """A later candidate may do better, so this one stands only if none does."""
+    margins: tuple[arb, ...] | None = None
+    """With a caveat: how far beyond its position each true κ may lie."""
+    gap: arb | None = None
+    """With a caveat: a bound on how much better any allocation can be, if one is known."""
+    exact_value: Callable[[], sp.Expr | None] | None = None
+    """U as an expression, if algebra can give it. It is asked only when the ball for U stays wide."""
+    tree: Any = None
+    """A proof for the checker, as JSON, which is stored with the result."""
+    steps: tuple[Step, ...] = ()
+    details: Any = None
+    """The method's own record of its proof, for studies that know the method."""
+
+
+def as_ball(position: Position) -> arb:
+    return position if isinstance(position, arb) else ball(position)
+
+
+def is_tight(value: Position, bits: int) -> bool:
+    """Whether it is exact, or a ball with this relative accuracy."""
+    return not isinstance(value, arb) or bool(value.is_finite() and value.rel_accuracy_bits() >= bits)

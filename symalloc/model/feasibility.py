@@ -1,0 +1,51 @@
+"""Whether any allocation keeps the bounds and the budget, and what to say if none does.
+
+The test here is exact. The array solver makes the same test in floats, and raises the same errors.
+"""
+
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symalloc.errors import InfeasibleError
+from symalloc.formats.notation import plain_number, shortened
+from symalloc.model.goals import Budget
+from symalloc.symbolic.constants import compare
+
+if TYPE_CHECKING:
+    from symalloc.model.problem import Problem
+
+
+def crossed_bounds(who: str, lower: object, upper: object) -> InfeasibleError:
+    """The error for an item, named by `who`, whose lower bound is above its upper bound."""
+    return InfeasibleError(f"For {who}, lower = {_shown(lower)} is above upper = {_shown(upper)}.")
+
+
+def excluded_budget(
+    budget: object, least: object, most: object, *, where: str = "", remedy: str = "Change the budget or the bounds."
+) -> InfeasibleError:
+    """The error for a budget outside what the bounds cost. `where` names the problem, if there are several."""
+    opening = f"In {where}, no" if where else "No"
+    return InfeasibleError(
+        f"{opening} allocation spends the budget {_shown(budget)}: the lower bounds cost {_shown(least)} in all, "
+        f"and the upper bounds {_shown(most)}. {remedy}"
+    )
+
+
+def check_feasible(problem: "Problem") -> None:
+    """Raise `InfeasibleError` if the bounds exclude each other or the budget."""
+    for index, item in enumerate(problem.items):
+        if item.upper is not sp.oo and compare(item.lower, item.upper) == 1:
+            raise crossed_bounds(problem.name(index), item.lower, item.upper)
+    goal = problem.goal
+    if not isinstance(goal, Budget):
+        return
+    least, most = problem.least_spending, problem.most_spending
+    if compare(least, goal.amount) == 1:
+        raise excluded_budget(goal.amount, least, most)
+    if not goal.is_ceiling and compare(most, goal.amount) == -1:
+        raise excluded_budget(goal.amount, least, most)
+
+
+def _shown(number: object) -> str:
+    return shortened(plain_number(number) if isinstance(number, sp.Expr) else str(number))

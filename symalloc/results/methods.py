@@ -1,0 +1,80 @@
+"""The table of methods, and the one loop that runs any of them.
+
+A method reduces a problem to a form of its own, finds candidates in that form, and certifies them. Only the first and
+the last of these are trusted. To add a method, write the three and give it a row in `METHODS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from symalloc.certify.concave.certificate import certify
+from symalloc.certify.concave.proof import Solution
+from symalloc.certify.optimum import Optimum
+from symalloc.errors import InputError, PrecisionError
+from symalloc.formats.notation import brief
+from symalloc.model.goals import Price
+from symalloc.model.problem import Problem
+from symalloc.reductions.places import refuse_if_unbounded
+from symalloc.reductions.segments import ConcaveProblem, reduce_to_segments
+from symalloc.solvers import theorem1
+from symalloc.solvers.concave import finder
+from symalloc.solvers.interface import Finder, Reduced
+
+Form = TypeVar("Form", bound=Reduced)
+Guess = TypeVar("Guess")
+
+
+@dataclass(frozen=True)
+class Method(Generic[Form, Guess]):
+    reduce: Callable[[Problem], Form]
+    """Proves what the method assumes, or raises the error that says why it does not apply."""
+    find: Finder[Form, Guess]
+    certify: Callable[[Form, Guess, int], Optimum | None]
+    """The optimum to so many bits, or None to reject the candidate."""
+
+    def optimum(self, reduced: Form, bits: int) -> Optimum:
+        """From the first candidate that is accepted outright; failing that, from the last that is provisional."""
+        provisional = None
+        for candidate in self.find(reduced, bits):
+            optimum = self.certify(reduced, candidate, bits)
+            if optimum is None:
+                continue
+            if not optimum.is_provisional:
+                return optimum
+            provisional = optimum
+        if provisional is not None:
+            return provisional
+        hint = "An assumption that was left undecided may be false." if reduced.doubt else "Rescale it, or simplify u."
+        raise PrecisionError(f"The optimum could not be proved within the limits of working precision. {hint}")
+
+
+def _reduce_concave(problem: Problem) -> ConcaveProblem:
+    concave = reduce_to_segments(problem)
+    if isinstance(problem.goal, Price):
+        refuse_if_unbounded(concave, problem.goal.amount)
+    return concave
+
+
+def _solve_concave(problem: Problem, bits: int) -> Optimum:
+    return CONCAVE.optimum(CONCAVE.reduce(problem), bits)
+
+
+CONCAVE = Method(_reduce_concave, finder.candidates, certify)
+METHODS: dict[str, Method[Any, Any]] = {
+    "auto": CONCAVE,
+    "theorem1": Method(_reduce_concave, partial(theorem1.candidates, solve=_solve_concave), certify),
+}
+
+
+def choose_method(problem: Problem, name: str) -> str:
+    """The row of `METHODS` that serves a problem, when the user asks for `name`."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"method is {brief(name)}, but it must be one of {', '.join(map(repr, METHODS))}.")
+    return name
+
+
+def find_optimum(concave: ConcaveProblem, bits: int) -> Solution:
+    """The concave method's own record of the optimum, for studies that work on its groups and segments."""
+    return CONCAVE.optimum(concave, bits).details

@@ -1,0 +1,87 @@
+"""The finder for concave problems: which guesses to make, and in what order.
+
+Nearly always the first is right: a float64 solution, refined by Newton's method. After it come bracketed solutions at
+a precision that doubles, each followed by the exact multipliers that it suggests.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy as sp
+
+from symalloc.errors import PrecisionError
+from symalloc.evaluate.multiprecision import MPMATH
+from symalloc.precision import doublings, working_bits
+from symalloc.reductions.segments import ConcaveProblem, Place
+from symalloc.solvers.concave.bracketing import Bracketing
+from symalloc.solvers.concave.candidate import Candidate
+from symalloc.solvers.concave.exact_multipliers import known_multiplier, multipliers_near, round_multiplier
+from symalloc.solvers.concave.first_guess import float_candidate
+from symalloc.solvers.concave.newton import CHEAP_BITS, polish
+
+FIRST_BRACKET_BITS = 64
+FIRST_GUARD_BITS = 24
+ONE_STEP_BITS = 80
+"""What one Newton step from a float64 start gives."""
+
+
+def candidates(concave: ConcaveProblem, bits: int) -> Iterator[Candidate]:
+    known = known_multiplier(concave)
+    start = None if known == 0 else float_candidate(concave)
+    if start is not None:
+        yield from _from_floats(concave, start, known, bits)
+    for coarse in doublings(FIRST_BRACKET_BITS, bits + concave.problem.max_extra_bits):
+        try:
+            bracketing = Bracketing(concave, coarse, start)
+            with working_bits(bits + 2 * coarse):
+                start = bracketing.for_goal() if known is None else bracketing.at_multiplier(MPMATH.number(known))
+        except PrecisionError:  # at this precision f may be indistinguishable from its limit
+            start = None
+            continue
+        except (ArithmeticError, TypeError):  # f is not real somewhere, which only an undecided utility allows
+            return
+        guard = coarse + start.guard_bits
+        if known is not None:
+            yield _at_exact_multiplier(concave, start, known, bits, guard)
+            continue
+        yield from _refined(concave, start, bits, guard)
+        with working_bits(bits + guard):
+            guesses = multipliers_near(concave, start, coarse)
+            if coarse > FIRST_BRACKET_BITS:
+                guesses += round_multiplier(concave, start, coarse)
+        for guess in dict.fromkeys(guesses):
+            with working_bits(bits + 2 * guard):
+                rough = bracketing.at_multiplier(MPMATH.number(guess))
+            yield _at_exact_multiplier(concave, rough, guess, bits, guard)
+
+
+def _from_floats(concave: ConcaveProblem, start: Candidate, known: sp.Expr | None, bits: int) -> Iterator[Candidate]:
+    guard = FIRST_GUARD_BITS + len(concave.segments).bit_length()
+    if known is None and Place.TIED in start.places:
+        known = concave.segments[start.places.index(Place.TIED)].exact_threshold(Place.LOW)
+    if known is None:
+        yield from _refined(concave, start, bits, guard)
+    else:
+        yield _at_exact_multiplier(concave, start, known, bits, guard + FIRST_GUARD_BITS)
+
+
+def _refined(concave: ConcaveProblem, start: Candidate, bits: int, guard: int) -> Iterator[Candidate]:
+    """`start` with κ and λ refined together, if it has free segments and Newton's method converges on them."""
+    if not start.points or Place.TIED in start.places:
+        return
+    # Interval Newton squares the error while it proves, so mpmath need only find half of the bits.
+    aim = bits // 2 + 6
+    if aim <= CHEAP_BITS:
+        aim = min(aim, ONE_STEP_BITS)
+    refined = polish(concave, start, aim, guard)
+    if refined is not None:
+        yield replace(refined, guard_bits=guard)
+
+
+def _at_exact_multiplier(
+    concave: ConcaveProblem, start: Candidate, multiplier: sp.Expr, bits: int, guard: int
+) -> Candidate:
+    """`start` with λ fixed. Its points are proved by signs alone, so they must have all their bits and more."""
+    with working_bits(bits + 2 * guard):
+        start = replace(start, multiplier=MPMATH.number(multiplier), exact_multiplier=multiplier, guard_bits=guard)
+    return polish(concave, start, bits + guard // 2 + 8, guard) or start
