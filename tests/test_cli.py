@@ -1,15 +1,17 @@
 import csv
 import io
 import json
+import shlex
 import signal
 import subprocess
 import sys
 import time
 
+import click
 import pytest
 from reference import mp
 
-from symalloc.cli import main
+from symalloc.cli import commands, main
 
 EXAMPLE = ["1 - exp(-0.1κ)", "-p", "0.6,0.3,0.1", "--budget", "20"]
 
@@ -53,6 +55,8 @@ def test_solve(run):
         (["-p1,1", "--budget=4", "-exp(-k)"], [2, 2]),
         (["neyman", "-p", "a=20%,b=80%", "--budget", "3", "--upper", "b=1.5,a=inf"], [1.5, 1.5]),
         (["log(a + x)", "--var", "x", "--param", "a=1,2", "-p", "1 1", "--budget", "3"], [2, 1]),
+        (["b=2 log(k)", "a=log(k)", "-p", "a=1,b=1", "--budget", "3"], [1, 2]),
+        (["u = log(k)", "u = 2 log(k)", "-p", "a=1,b=1", "--budget", "3"], [1, 2]),
         (["log(k)", "2 sqrt(k)", "-p", "3,2", "--price", "1", "--costs", "1,2"], [3, 1]),
     ],
 )
@@ -79,6 +83,76 @@ def test_ways_to_state_a_problem(run, arguments, expected):
 def test_errors_are_a_line_or_two(run, arguments, status, words):
     message = run(*arguments, status=status)
     assert words in message and len(message.splitlines()) <= 2
+
+
+SINGLE_OPTIONS = [
+    (name, option.opts)
+    for name, command in commands.commands.items()
+    for option in command.params
+    if isinstance(option, click.Option) and not (option.is_flag or option.multiple)
+]
+
+
+@pytest.mark.parametrize(("command", "names"), SINGLE_OPTIONS, ids=str)
+def test_no_option_may_be_repeated_or_empty(run, command, names):
+    assert "is given 2 times" in run(command, names[0], "1", names[-1], "1", status=2)
+    assert "is empty" in run(command, names[0], "", status=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("solve example1 -p0.6 -p0.4 --budget=20", 2, "commas between"),
+        ("solve example1 -p 3,1 --budget 20 30", 2, "'30' would be taken for a utility"),
+        ("solve example1 -p 3,1 --budget 10 log(2)", 2, "'log(2)' would be taken"),
+        ("solve a k -p 3,1 --budget 10", 2, "'a' would be taken"),
+        ("solve a*k^b --param a=1 b=0.5 -p 3,1 --budget 10", 2, "'b=0.5' would be taken"),
+        ("solve example1 -p 3,1 --budget 900 --upper 1,000", 1, "comma inside a number"),
+        ("solve example1 -p 0,6 --decimal , --budget 20", 2, "--decimal has no effect"),
+        ("solve exponential --var a --param a=1 -p 3,1 --budget 20", 2, "--var has no effect"),
+        ("solve a=log(k) -p a=3,b=1 --budget 20", 1, "every item one utility"),
+        ("solve --items items.csv --var x --budget 20", 2, "--var has no effect"),
+        ("solve k k --items items.csv --budget 20", 1, "both in the item file and"),
+        ("solve k -p 3,1 --budget 1 --output folder.csv", 1, "not a regular file"),
+        ("analyze log(k) -json", 2, "Did you mean --json"),
+        ("analyze log(k) --json --latex", 2, "--latex has no effect"),
+        ("analyze sin(k) --upper 1", 2, "--upto"),
+        ("analyze log(k) --price 1", 2, "--price has no effect"),
+        ("analyze log(k) --digits 30", 2, "--digits has no effect"),
+        ("analyze log(k) --upto 1 --budget 2", 2, "--budget has no effect"),
+        ("analyze k^a --param a=0.5,2", 1, "a value for each item"),
+        ("analyze k^a log(k) --param b=1", 1, "no parameter 'b'"),
+        ("sweep example1 example2 --validity 0.8 -n 4 --budget 5", 2, "cued=UTILITY"),
+        ("sweep example1 -p 3,1 --budget 5 20", 2, "'20' would be taken"),
+        ("sweep k^2 -p 3,1 --budget 5,20", 1, "not concave"),
+        *[(f"figures {u}", 2, "folder comes first") for u in ("k/(1+k)", "hill", "-1/k", "1-1/k", "2k", "log(x)")],
+        ("figures example1 example2", 2, "folder comes first"),
+        ("figures out --param a=1", 2, "--param has no effect"),
+    ],
+)
+def test_a_slip_does_not_state_another_problem(run, tmp_path, line, status, words):
+    (tmp_path / "items.csv").write_text("weight,utility\n3,log(k)\n1,sqrt(k)\n")
+    (tmp_path / "folder.csv").mkdir()
+    assert words in run(*shlex.split(line), status=status)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["folder.csv", "items.csv"]
+
+
+@pytest.mark.parametrize("folder", ["out", "./hill", "k/", "week 2 (new)", "results/fig-3", "."])
+def test_a_folder_is_not_taken_for_a_formula(run, monkeypatch, folder):
+    monkeypatch.setattr("symalloc.plot.figures", lambda folder, *_, **__: [folder])
+    assert run("figures", folder) == folder + "\n"
+
+
+def test_a_cued_sweep_takes_two_utilities_by_label(run):
+    shown = run("sweep", "uncued=2 log(k)", "cued=log(k)", "--validity", "0.5", "-n", "3", "--budget", "6")
+    (row,) = csv.DictReader(io.StringIO(shown))
+    assert (float(row["kappa_cued"]), float(row["kappa_uncued"])) == pytest.approx((2, 2))
+
+
+def test_a_bug_is_reported_without_a_traceback(run, monkeypatch):
+    monkeypatch.setattr("symalloc.catalog.table", lambda: 1 / 0)
+    message = run("catalog", "--json", status=70)
+    assert "ZeroDivisionError" in message and len(message.splitlines()) == 2
 
 
 def test_analyze(run):

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
@@ -11,6 +12,8 @@ from symalloc import __version__
 from symalloc.cli import analyze, catalog, compare, figures, solve, sweep
 from symalloc.errors import SymallocError
 
+REFUSED = 1
+BUG = 70
 INTERRUPTED = 130
 
 
@@ -33,7 +36,7 @@ for command in (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and turn every expected failure into a line or two on stderr."""
+    """Run a command and give its exit status. Every failure becomes a line or two on stderr."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
@@ -46,14 +49,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     except click.UsageError as error:
         where = error.ctx.command_path if error.ctx else "symalloc"
-        click.echo(f"Error: {error.format_message()}\nSee '{where} --help'.", err=True)
-        return error.exit_code
+        return _fail(f"{error.format_message()}\nSee '{where} --help'.", error.exit_code)
     except SymallocError as error:
-        click.echo(f"Error: {error}", err=True)
-        return 1
+        return _fail(str(error), REFUSED)
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
         return INTERRUPTED
     except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes stdout at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+        return REFUSED
+    except OSError as error:
+        return _fail(f"Cannot read or write {error.filename or 'a stream'}: {error.strerror or error}.", REFUSED)
+    except MemoryError:
+        return _fail("There is not enough memory. Ask for fewer items, points or digits.", REFUSED)
+    except Exception as error:
+        return _fail(_bug_report(error), BUG)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return status
+
+
+def _bug_report(error: Exception) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{os.path.basename(frame.filename)}, line {frame.lineno}"
+    cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+    return f"symalloc failed unexpectedly ({cause}; {place}).\nThis is a bug. Please report it, with the command."

@@ -1,13 +1,19 @@
 """`symalloc analyze`."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from symalloc.cli.options import FormulaCommand, json_option, output_option, problem_options, read_problem
+from symalloc.cli.options import json_option, output_option, problem_options, refuse_unused
 from symalloc.cli.output import check_output, showing_progress, write_output
+from symalloc.cli.parsing import FormulaCommand
+from symalloc.cli.problem import read_problem
 from symalloc.errors import InputError
+
+if TYPE_CHECKING:
+    from symalloc.formats.table import Table
+    from symalloc.studies.analysis import Analysis
 
 FORMAT_VERSION = 1
 
@@ -24,44 +30,73 @@ def analyze(upto: str | None, latex: bool, as_json: bool, output: str | None, **
     With items, it gives the budget at which each enters; with a budget too, which are dropped and why.
     """
     check_output(output, options["items"])
-    from symalloc.formats.table import plain_cell, saved
-    from symalloc.model.problem import is_sequence
-    from symalloc.model.utility import as_utility, find_parameter
-    from symalloc.studies.analysis import analyze
+    if as_json:
+        refuse_unused(("latex",), "with --json")
+    from symalloc.formats.table import saved
     from symalloc.studies.thresholds import threshold_table
 
     with showing_progress():
         arguments = read_problem(options, needs_items=False)
-        formulas = arguments["u"] if isinstance(arguments["u"], list) else [arguments["u"]]
-        utilities = list(dict.fromkeys(map(as_utility, formulas)))
-        # A cost below 1 lets a share exceed the budget, so with costs the budget bounds nothing.
-        if upto is None and "costs" not in arguments and arguments["budget"] not in (None, "0"):
-            upto = arguments["budget"]
-        shared = {name: value for name, value in arguments["params"].items() if not is_sequence(value)}
-        analyses = [
-            analyze(
-                u,
-                upto,
-                params={n: v for n, v in shared.items() if len(utilities) == 1 or find_parameter(n, u.parameters)},
-            )
-            for u in utilities
-        ]
-        document = {
-            "format": "symalloc-analysis",
-            "version": FORMAT_VERSION,
-            "analyses": [a._to_dict() for a in analyses],
-        }
-        if not as_json:
+        if "p" not in arguments:
+            _refuse_what_needs_items(arguments, upto, output)
+        analyses = _analyses(arguments, upto or _reach_of_budget(arguments))
+        if not as_json:  # printed first, since a refuted utility has an analysis but no table
             click.echo("\n\n".join(analysis.to_latex() if latex else str(analysis) for analysis in analyses))
         table = threshold_table(**arguments, digits=options["digits"]) if "p" in arguments else None
-    document["items"] = table and [{key: plain_cell(cell) for key, cell in row.items()} for row in table]
+        document = _document(analyses, table)
     if as_json:
-        click.echo(json.dumps(document))
+        click.echo(document)
     elif table:
         click.echo("\n" + (table.to_latex() if latex else table.to_text()))
     if output is not None and output.lower().endswith(".tex"):
         saved("\n\n".join(part.to_latex() for part in (*analyses, table) if part), output)
-    elif output is not None and output.lower().endswith(".csv") and not table:
-        raise InputError("A CSV file holds the table of items. Give -p or --items, or write .json or .tex.")
     else:
-        write_output(output, table, json.dumps(document))
+        write_output(output, table, document)
+
+
+def _refuse_what_needs_items(arguments: dict[str, Any], upto: str | None, output: str | None) -> None:
+    refuse_unused(("price", "digits"), "without items. Give -p or --items")
+    refuse_unused(("lower", "upper", "costs"), "without items. Give -p or --items, or limit κ with --upto")
+    if upto is not None:
+        refuse_unused(("budget",), "beside --upto, without items")
+    for name, value in arguments["params"].items():
+        if not isinstance(value, str):
+            raise InputError(f"The parameter {name} has a value for each item. Give one value, or -p or --items.")
+    if output is not None and output.lower().endswith(".csv"):
+        raise InputError("A CSV file holds the table of items. Give -p or --items, or write .json or .tex.")
+
+
+def _reach_of_budget(arguments: dict[str, Any]) -> Any:
+    """The greatest κ that the budget allows, or None. With costs, a share may exceed the budget."""
+    from symalloc.model.exact import nonnegative
+
+    if arguments["budget"] is None or "costs" in arguments:
+        return None
+    budget = nonnegative(arguments["budget"], "The budget")
+    return None if budget == 0 and "p" in arguments else budget
+
+
+def _analyses(arguments: dict[str, Any], upto: Any) -> "list[Analysis]":
+    """One for each distinct utility. A parameter that differs among the items stays a symbol."""
+    from symalloc.model.problem import is_sequence, labelled
+    from symalloc.model.utility import as_utility, match_parameters
+    from symalloc.studies.analysis import analyze
+
+    u = arguments["u"]
+    utilities = list(dict.fromkeys(map(as_utility, labelled(u, "u")[1] if is_sequence(u) else [u])))
+    symbols = tuple(dict.fromkeys(symbol for utility in utilities for symbol in utility.parameters))
+    given = match_parameters(arguments["params"], symbols, complete=False)
+    shared = {symbol: value for symbol, value in given.items() if not is_sequence(value)}
+    analyses = []
+    for utility in utilities:
+        own = {symbol: value for symbol, value in shared.items() if symbol in utility.parameters}
+        analyses.append(analyze(utility, upto, params=own))
+    return analyses
+
+
+def _document(analyses: "list[Analysis]", table: "Table | None") -> str:
+    from symalloc.formats.table import plain_cell
+
+    items = None if table is None else [{key: plain_cell(cell) for key, cell in row.items()} for row in table]
+    parts = [analysis._to_dict() for analysis in analyses]
+    return json.dumps({"format": "symalloc-analysis", "version": FORMAT_VERSION, "analyses": parts, "items": items})

@@ -3,18 +3,20 @@
 import click
 
 from symalloc.cli.options import json_option
+from symalloc.cli.parsing import Command
 
 
-@click.command()
+@click.command(cls=Command)
 @json_option
 def catalog(as_json: bool) -> None:
     """List the named utilities. A name can stand wherever a formula can."""
     from symalloc.catalog import entries, table
 
-    blocks = (
-        "\n    ".join(
-            filter(None, [f"{entry.name}:  u = {entry.formula}", entry.range, entry.meaning, f"Source: {entry.source}"])
-        )
-        for entry in entries
-    )
-    click.echo(table().to_json() if as_json else "\n\n".join(blocks))
+    if as_json:
+        click.echo(table().to_json())
+        return
+    blocks = []
+    for entry in entries:
+        lines = [f"{entry.name}:  u = {entry.formula}", entry.range, entry.meaning, f"Source: {entry.source}"]
+        blocks.append("\n    ".join(line for line in lines if line))
+    click.echo("\n\n".join(blocks))

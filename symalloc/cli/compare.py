@@ -5,8 +5,11 @@ from typing import Any
 
 import click
 
-from symalloc.cli.options import FormulaCommand, json_option, listed, output_option, problem_options, read_problem
+from symalloc.cli.lists import listed
+from symalloc.cli.options import json_option, output_option, problem_options
 from symalloc.cli.output import check_output, showing_progress, write_output
+from symalloc.cli.parsing import Command, FormulaCommand
+from symalloc.cli.problem import read_problem
 
 FORMAT_VERSION = 1
 
@@ -33,7 +36,7 @@ def grade(candidate: str, tolerance: str, as_json: bool, output: str | None, **o
     write_output(output, found._table(), document)
 
 
-@click.command()
+@click.command(cls=Command)
 @json_option
 @output_option
 def bench(as_json: bool, output: str | None) -> None:
@@ -43,7 +46,7 @@ def bench(as_json: bool, output: str | None) -> None:
     from symalloc.studies.benchmarking.peers import installed_peers
 
     peers = installed_peers()
-    if len(peers) < 3:
+    if "CVXPY/Clarabel" not in peers:
         click.echo("CVXPY is left out. To include it: pip install cvxpy", err=True)
     table = benchmark(peers)
     click.echo(table.to_json() if as_json else table.to_text())

@@ -1,8 +1,18 @@
 """`symalloc figures`."""
 
+import os
+import re
+
 import click
 
-from symalloc.cli.options import FormulaCommand, cells_of, read_params, read_utility, utility_options
+from symalloc.cli.lists import cells_of, read_params
+from symalloc.cli.options import refuse_unused, utility_options
+from symalloc.cli.parsing import FormulaCommand
+from symalloc.cli.problem import read_utilities
+from symalloc.errors import InputError
+
+_SIGNS_OF_A_FORMULA = re.compile(r"[\^*√=]|^\s*[-(]|\S\(")
+_NAMES_THE_RESOURCE = re.compile(r"(?<![A-Za-z_])(k|κ|kappa)(?![A-Za-z_])")
 
 
 @click.command(cls=FormulaCommand)
@@ -13,15 +23,41 @@ from symalloc.cli.options import FormulaCommand, cells_of, read_params, read_uti
 def figures(
     folder: str, utility: tuple[str, ...], var: str | None, param: tuple[str, ...], suffix: str, budgets: str
 ) -> None:
-    """Redraw the paper's Figures 1, 3 and 4, with the plotted numbers as CSV.
+    """Redraw the paper's Figures 1, 3 and 4 in the folder DIR, with the plotted numbers as CSV.
 
     With a UTILITY, it draws Figures 1 and 3 for that utility instead.
     """
     from symalloc.plot import figures
 
+    if not folder.strip():
+        raise click.UsageError("DIR is empty. For the current folder, write a full stop.")
+    if folder not in utility and _looks_like_a_utility(folder):
+        name = folder.strip()
+        raise click.UsageError(
+            f"{name!r} looks like a utility, but the folder comes first: figures DIR UTILITY. "
+            f"For a folder of that name, write './{name}'."
+        )
     if len(utility) > 1:
         raise click.UsageError("Give one utility, in quotes.")
-    for path in figures(
-        folder, read_utility(utility, var), params=read_params(param), budgets=cells_of(budgets), format=suffix
-    ):
+    if not utility:
+        refuse_unused(("var", "param"), "without a utility")
+    u = read_utilities(utility, var)
+    for path in figures(folder, u, params=read_params(param), budgets=cells_of(budgets), format=suffix):
         click.echo(path)
+
+
+def _looks_like_a_utility(word: str) -> bool:
+    from symalloc.catalog import find
+    from symalloc.model.utility import Utility
+
+    if os.path.isabs(word) or re.match(r"\.\.?[/\\]", word) or word.endswith(("/", "\\")):
+        return False
+    if find(word) or _SIGNS_OF_A_FORMULA.search(word):
+        return True
+    if not _NAMES_THE_RESOURCE.search(word):
+        return False
+    try:
+        Utility(word)
+    except InputError:
+        return False
+    return True

@@ -1,37 +1,17 @@
-"""The options that commands share, and how their text becomes the library's arguments."""
+"""The options that several commands share."""
 
-import re
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import click
-
-from symalloc.errors import InputError
+from click.core import ParameterSource
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-class FormulaCommand(click.Command):
-    """Lets a formula begin with a minus, as -1/k does."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        options = {
-            name: option for option in self.get_params(ctx) if isinstance(option, click.Option) for name in option.opts
-        }
-        guarded, is_value = [], False
-        for word in args:
-            is_option = (
-                word in options
-                or word.startswith("--")
-                or (re.match(r"-[pn][\d.]", word) is not None and word[:2] in options)
-            )
-            guarded.append(f" {word}" if word.startswith("-") and not is_option and not is_value else word)
-            is_value = not is_value and word in options and not options[word].is_flag
-        return super().parse_args(ctx, guarded)
-
-
 def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, in the order in which --help lists them."""
+
     def apply(function: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -71,79 +51,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 output_option = click.option("--output", metavar="FILE", help="Also write a file: .csv, .json or .tex.")
 
 
-def cells_of(text: str) -> list[str]:
-    """Split at the commas or semicolons outside brackets; or at spaces, if there are only plain numbers."""
-    if re.fullmatch(r"\[[^\[\]]*\]", text := text.strip()):
-        text = text[1:-1]
-    if re.fullmatch(r"[\d.]+%?(\s+[\d.]+%?)+", text):
-        return text.split()
-    cells, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if character in ",;" and depth == 0:
-            cells.append("")
-        else:
-            cells[-1] += character
-    if ";" in text and "," in text:
-        raise InputError(f"{text[:60]!r} mixes commas and semicolons. Write decimals with a point.")
-    return [cell.strip() for cell in cells]
-
-
-def listed(text: str) -> list[str] | dict[str, str]:
-    cells = cells_of(text)
-    if not any("=" in cell for cell in cells):
-        return cells
-    named = {label.strip(): value for label, _, value in (cell.rpartition("=") for cell in cells)}
-    if "" in named or len(named) < len(cells):
-        raise InputError(f"In {text[:60]!r}, give every item a label of its own, or none at all.")
-    return named
-
-
-def one_or_each(text: str) -> Any:
-    values = listed(text)
-    return values[0] if isinstance(values, list) and len(values) == 1 else values
-
-
-def read_params(texts: tuple[str, ...], read: Callable[[str], Any] = one_or_each) -> dict[str, Any]:
-    params = {}
-    for text in texts:
-        name, is_bound, value = (part.strip() for part in text.partition("="))
-        if not (is_bound and name) or name in params:
-            raise InputError(f"--param {text!r} must have the form NAME=VALUE, and name each parameter once.")
-        params[name] = read(value)
-    return params
-
-
-def read_utility(texts: tuple[str, ...], var: str | None) -> Any:
-    """Formulas or catalog names: one for all items, or one each. None if there are none."""
-    from symalloc.catalog import named_or_written
-
-    utilities = [named_or_written(text, var) for text in texts]
-    return utilities if len(utilities) > 1 else next(iter(utilities), None)
-
-
-def read_limits(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: one_or_each(options[name]) for name in ("lower", "upper", "costs") if options[name] is not None}
-
-
-def read_problem(options: dict[str, Any], needs_items: bool = True) -> dict[str, Any]:
-    """The keyword arguments of `solve`, from `problem_options`."""
-    u, params = read_utility(options["utility"], options["var"]), read_params(options["param"])
-    arguments = {"u": u, "budget": options["budget"], "price": options["price"], **read_limits(options)}
-    if options["weights"] is not None:
-        arguments["p"] = listed(options["weights"])
-    if options["items"] is not None:
-        from symalloc.items import read_items
-
-        source = sys.stdin.buffer if options["items"] == "-" else options["items"]
-        settings = {name: options[name] for name in ("encoding", "decimal", "sheet")}
-        from_file = read_items(source, utility=None if isinstance(u, list) else u, **settings)
-        file_params = from_file.pop("params", {})
-        if twice := (from_file.keys() & arguments.keys()) - {"u"} | (file_params.keys() & params.keys()):
-            raise InputError(f"{min(twice)} is given both in the item file and as an option. Give it once.")
-        arguments, params = arguments | from_file, params | file_params
-    if arguments["u"] is None:
-        raise click.UsageError("Give a utility: a formula, a name from the catalog, or a column in the item file.")
-    if needs_items and "p" not in arguments:
-        raise click.UsageError("Give the items with -p or --items.")
-    return arguments | {"params": params}
+def refuse_unused(names: tuple[str, ...], reason: str) -> None:
+    """Refuse any of these options that was given, since the command would ignore it. `reason` says when that is."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        if option.name in names and context.get_parameter_source(option.name) is ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"{option.opts[0]} has no effect {reason}.")

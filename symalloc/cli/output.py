@@ -1,38 +1,48 @@
 """Writing results, and showing that long work is alive."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from symalloc.errors import InputError
 from symalloc.formats.bars import progress_bar
 from symalloc.progress import reporting_to
 
+if TYPE_CHECKING:
+    from symalloc.formats.table import Table
+
 _WRITERS = {".csv": "to_csv", ".json": "to_json", ".tex": "to_latex"}
 
 
 def check_output(path: str | None, source: str | None = None) -> None:
-    """Before the work, so that a slip of the pen does not cost the result."""
+    """Check the output's name before the work, so that a slip does not cost the result. `source` is the item file."""
     if path is None:
         return
     if Path(path).suffix.lower() not in _WRITERS:
         raise InputError(f"Cannot tell the format of {path}. End its name in .csv, .json or .tex.")
-    if not Path(path).resolve().parent.is_dir():
+    target = os.path.realpath(path)
+    if not os.path.isdir(os.path.dirname(target)):
         raise InputError(f"Cannot write {path}: its folder does not exist.")
-    if source is not None and Path(path).resolve() == Path(source).resolve():
+    if os.path.lexists(target) and not os.path.isfile(target):
+        raise InputError(f"Cannot write {path}: it is not a regular file. Choose another name.")
+    if source is not None and os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):
         raise InputError(f"{path} is the item file, which would be lost. Choose another name for the output.")
 
 
-def write_output(path: str | None, table: Any, document: str | None = None) -> None:
-    """`document` is the JSON form, where that holds more than the table."""
+def write_output(path: str | None, table: "Table | None", document: str | None = None) -> None:
+    """Write the table in the format that the name asks for. `document` is the JSON form, where that holds more."""
     from symalloc.formats.table import saved
 
-    if path is not None and Path(path).suffix.lower() == ".json" and document is not None:
+    if path is None:
+        return
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json" and document is not None:
         saved(document, path)
-    elif path is not None:
-        getattr(table, _WRITERS[Path(path).suffix.lower()])(path)
+    else:
+        getattr(table, _WRITERS[suffix])(path)
 
 
 @contextmanager

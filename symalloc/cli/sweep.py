@@ -1,29 +1,20 @@
 """`symalloc sweep`."""
 
-import os
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from symalloc.cli.options import (
-    FormulaCommand,
-    cells_of,
-    limit_options,
-    listed,
-    read_limits,
-    read_params,
-    read_utility,
-    utility_options,
-    weight_option,
-)
-from symalloc.errors import InputError, MissingExtraError
+from symalloc.cli.executors import executor_for
+from symalloc.cli.lists import axis_values, listed, read_params
+from symalloc.cli.options import limit_options, utility_options, weight_option
+from symalloc.cli.parsing import FormulaCommand
+from symalloc.cli.problem import labels_of, read_limits, read_utilities
+from symalloc.errors import SymallocError
 
-MAX_STEPS = 1_000_000
-CONNECT_SECONDS = 10
+if TYPE_CHECKING:
+    from symalloc.formats.table import Table
+
+AXES = ("budget", "price", "validity", "n")
 
 
 @click.command(cls=FormulaCommand)
@@ -43,7 +34,8 @@ CONNECT_SECONDS = 10
 def sweep(jobs: int | None, scheduler: str | None, output: str | None, **options: Any) -> None:
     """Solve every combination of budgets, cue validities, set sizes, parameters or prices.
 
-    VALUES, also in --param, is a list such as 5,20,100, or FIRST:LAST:COUNT for even steps.
+    VALUES, also in --param, is a list such as 5,20,100, or FIRST:LAST:COUNT for even steps. Utilities,
+    bounds and costs are not swept: each is one value, or one per item. With --validity, write cued=… and uncued=….
     """
     if (jobs and scheduler) or ((jobs or scheduler) and options["digits"] is None):
         raise click.UsageError("Give --jobs or --scheduler, not both, and only with --digits: float64 needs neither.")
@@ -51,74 +43,47 @@ def sweep(jobs: int | None, scheduler: str | None, output: str | None, **options
         raise click.UsageError("Give a utility: a formula, or a name from the catalog.")
     from symalloc.studies.sweeps.sweep import sweep
 
-    axes: dict[str, Any] = {
-        name: options[name] and _axis(options[name]) for name in ("budget", "price", "validity", "n")
-    }
-    arguments: dict[str, Any] = (
-        axes | read_limits(options) | {"params": read_params(options["param"], _axis), "digits": options["digits"]}
-    )
-    u, p = read_utility(options["utility"], options["var"]), options["weights"] and listed(options["weights"])
-    with _dask(scheduler) if scheduler else _processes(jobs or 1) as executor:
-        table = sweep(u, p, **arguments, executor=executor, output=output)
+    arguments = _read_arguments(options)
+    with executor_for(jobs, scheduler) as executor:
+        table = sweep(**arguments, executor=executor, output=output)
     if output is None:
         click.echo(table.to_csv(), nl=False)
-    if (failed := sum(row["error"] is not None for row in table)) or output:
-        click.echo(f"{len(table):,} points, {failed:,} failed{f', in {output}' if output else ''}.", err=True)
+    _summarise(table, output)
 
 
-def _axis(text: str) -> list[Any]:
-    from symalloc.model.exact import exact, whole_number
-
-    values = []
-    for cell in cells_of(text):
-        first, *rest = (exact(part, "A value of the grid") for part in cell.split(":"))
-        if len(rest) not in (0, 2):
-            raise InputError(f"{cell!r} is not a range. Write FIRST:LAST:COUNT, as 0:100:21.")
-        steps = whole_number(rest[1], "A range's COUNT", 2, MAX_STEPS) - 1 if rest else 0
-        values += [first, *(first + (rest[0] - first) * (i + 1) / steps for i in range(steps))]
-    return values
-
-
-def _follow_parent() -> None:
-    """A worker leaves Ctrl-C to the command, and ends with it, even if that is killed."""
-    import multiprocessing
-
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=wait, daemon=True).start()
+def _read_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    p = None if options["weights"] is None else listed(options["weights"])
+    is_cued = p is None and options["validity"] is not None
+    u = read_utilities(options["utility"], options["var"], ("cued", "uncued") if is_cued else labels_of(p))
+    limits = read_limits(options)
+    if is_cued:
+        _check_cued_pairs(u, limits)
+    axes = {name: axis_values(options[name]) for name in AXES if options[name] is not None}
+    params = read_params(options["param"], axis_values)
+    return {"u": u, "p": p, "params": params, "digits": options["digits"], **axes, **limits}
 
 
-@contextmanager
-def _processes(jobs: int) -> Iterator[Any]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
+def _check_cued_pairs(u: Any, limits: dict[str, Any]) -> None:
+    """Two values without labels look like an axis, but would go to the cued item and to the others."""
+    if isinstance(u, list):
+        raise click.UsageError(
+            "A sweep does not compare utilities: run it once for each. "
+            "For items that differ in utility, write cued=UTILITY uncued=UTILITY."
+        )
+    for name, values in limits.items():
+        if isinstance(values, list) and len(values) == 2:
+            cued, uncued = values
+            click.echo(
+                f"Warning: --{name} is not swept. It is {cued} for the cued item, and {uncued} for the others. "
+                f"To confirm that, write --{name} cued={cued},uncued={uncued}.",
+                err=True,
+            )
 
-    if jobs == 1:
-        yield None
-        return
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent) as pool:
-        try:
-            yield pool
-        except BaseException:
-            pool.shutdown(wait=False, cancel_futures=True)
-            for worker in multiprocessing.active_children():
-                worker.terminate()
-            raise
 
-
-@contextmanager
-def _dask(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise MissingExtraError("--scheduler", "dask[distributed]", "dask") from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check that it is running.") from None
-    with client:
-        yield client
+def _summarise(table: "Table", output: str | None) -> None:
+    errors = [row["error"] for row in table if row["error"] is not None]
+    if len(errors) == len(table):
+        raise SymallocError(f"No point could be solved. The first failed with {errors[0]}")
+    if errors or output:
+        place = f", in {output}" if output else ""
+        click.echo(f"{len(table):,} points, {len(errors):,} failed{place}.", err=True)
