@@ -1,5 +1,7 @@
 """Every entry of the function table, on every kind of number, against SymPy's own evaluation."""
 
+from fractions import Fraction
+
 import pytest
 import sympy as sp
 from flint import arb
@@ -7,21 +9,30 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import mp
 
+import symalloc as sa
 from symalloc.evaluate.balls import BALLS, SERIES, ball, taylor
-from symalloc.evaluate.bessel import scaled_bessel_i
 from symalloc.evaluate.crossing import Root
 from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.functions import FUNCTIONS, Bounded
 from symalloc.evaluate.intervals import Interval, enclose
 from symalloc.evaluate.multiprecision import MPMATH
 from symalloc.evaluate.program import X, compiled
+from symalloc.evaluate.special_floats import scaled_bessel_i
+from symalloc.model.utility import formula_of
 from symalloc.precision import working_bits
-from symalloc.symbolic.building import derivative
+from symalloc.proof.ends import limit
+from symalloc.symbolic.building import derivative, substitute
 from symalloc.symbolic.constants import sign
 from symalloc.symbolic.factoring import factored
+from symalloc.symbolic.trees import from_tree, to_tree
 
 R = sp.Rational
-CALLS = [head(*[order] * (entry.arity - 1), X) for head, entry in FUNCTIONS.items() for order in range(entry.arity)]
+ORDERS = {sp.uppergamma: [R(1, 3), R(-7, 3)]}
+CALLS = [
+    head(*[order] * (entry.arity - 1), X)
+    for head, entry in FUNCTIONS.items()
+    for order in ORDERS.get(head, range(entry.arity))
+]
 
 
 def between(low, high):
@@ -67,11 +78,11 @@ def test_inverses_and_forms_near_singular_points_are_identities(call):
     entry, x = FUNCTIONS[call.func], point_for(call)
     if entry.inverse:
         assert value(entry.inverse(call), x).overlaps(ball(x))
-    for limit in (sp.oo, sp.S.One if call.func in (sp.asin, sp.acos) else sp.S.Zero):
-        is_singular = (limit is sp.oo and call.func is not sp.asin) or any(
-            g.subs(X, limit) == 0 for g in entry.positive(*call.args)
+    for end in (sp.oo, sp.S.One if call.func in (sp.asin, sp.acos) else sp.S.Zero):
+        is_singular = (end is sp.oo and call.func is not sp.asin) or any(
+            g.subs(X, end) == 0 for g in entry.positive(*call.args)
         )
-        if is_singular and (form := entry.near(limit, *call.args)) is not None and not form.has(Bounded):
+        if is_singular and (form := entry.near(end, *call.args)) is not None and not form.has(Bounded):
             assert value(form, x).overlaps(value(call, x))
     span = enclose(call, {X: between(x - R(1, 10), x + R(1, 10))})
     assert span.is_bounded and all(span.low < value(call, x + step) < span.high for step in (R(-9, 100), R(9, 100)))
@@ -123,3 +134,33 @@ def test_scaled_bessel_functions(order):
 def test_an_implicit_root_evaluates_to_any_precision():
     root = Root.of(2 - X**3, sp.S.Zero, sp.oo)
     assert abs(root.evalf(300) - sp.cbrt(2).evalf(320)) < sp.Float("1e-298")
+
+
+ERLANG_LOSS = "-a^k exp(-a)/uppergamma(k + 1, a)"
+
+
+@pytest.mark.parametrize(("servers", "load"), [(0, 3), (1, 3), (7, 3), (41, 30), (100, 90)])
+@working_bits(200)
+def test_the_erlang_loss_formula_has_values_on_every_target(servers, load):
+    blocked = Fraction(1)
+    for n in range(1, servers + 1):
+        blocked = load * blocked / (n + load * blocked)
+    formula, true = formula_of(sa.Utility(ERLANG_LOSS), [sp.S(load)]), ball(-R(blocked))
+    assert from_tree(to_tree(formula)) == formula
+    program = compiled((formula,))
+    for found in (program.bind(BALLS)(arb(servers)), ball(substitute(formula, {X: sp.S(servers)}))):
+        assert found.overlaps(true) and found.rel_accuracy_bits() > 100
+    assert float(program.bind(MPMATH)(MPMATH.number(sp.S(servers)))) == pytest.approx(float(true), rel=1e-15)
+    assert program.bind(FLOATS)(float(servers)) == pytest.approx(float(true), rel=1e-12)
+
+
+def test_an_order_that_varies_has_no_derivative():
+    with pytest.raises(sa.InputError, match="step="):
+        sa.solve(ERLANG_LOSS, [2, 1], 10, params={"a": 3})
+    assert limit((sp.uppergamma(X + 1, 2) - sp.exp(-2)) / X, sp.S.Zero, 1) is None
+    with working_bits():
+        assert taylor(compiled((sp.uppergamma(X, 2),)).bind(SERIES), arb(1), 2) is None
+
+
+def test_a_large_whole_order_is_not_written_out():
+    assert sa.Utility("-uppergamma(100000, k)").expr.has(sp.uppergamma)

@@ -1,4 +1,7 @@
-"""Balls and Taylor series that Arb lacks, or gives too loosely on a wide ball."""
+"""Balls and Taylor series that Arb lacks, or gives too loosely on a wide ball.
+
+A series that cannot be had raises `ArithmeticError`, or has coefficients that are not finite.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,10 +14,34 @@ def integrated(value: arb, slope: arb_series, s: arb_series) -> arb_series:
     return (slope * s.derivative()).integral() + value
 
 
+def sinh_series(s: arb_series) -> arb_series:
+    return (s.exp() - (-s).exp()) / 2
+
+
+def cosh_series(s: arb_series) -> arb_series:
+    return (s.exp() + (-s).exp()) / 2
+
+
 def tanh_series(s: arb_series) -> arb_series:
     if s[0] < 0:
         return -tanh_series(-s)
     return 2 * (1 + (-2 * s).exp()).inv() - 1
+
+
+def coth_series(s: arb_series) -> arb_series:
+    return tanh_series(s).inv()
+
+
+def asinh_series(s: arb_series) -> arb_series:
+    return integrated(s[0].asinh(), (s * s + 1).rsqrt(), s)
+
+
+def acosh_series(s: arb_series) -> arb_series:
+    return integrated(s[0].acosh(), (s * s - 1).rsqrt(), s)
+
+
+def atanh_series(s: arb_series) -> arb_series:
+    return integrated(s[0].atanh(), (1 - s * s).inv(), s)
 
 
 def composed(coefficients: list[arb], s: arb_series) -> arb_series:
@@ -27,7 +54,7 @@ def composed(coefficients: list[arb], s: arb_series) -> arb_series:
 
 
 def _between_ends(functions: Callable[[arb], list[arb]], x: arb) -> list[arb]:
-    """Functions that are each monotone on the ball."""
+    """Values on a ball of functions that are each monotone on it. On a wide ball, the two ends bound them best."""
     if x.rel_accuracy_bits() > 40:
         return functions(x)
     return [a.union(b) for a, b in zip(functions(x.lower()), functions(x.upper()), strict=True)]
@@ -90,7 +117,24 @@ def loggamma_series(s: arb_series) -> arb_series:
     return composed(_loggamma_coefficients(s[0], s.prec), s)
 
 
+def gamma_series(s: arb_series) -> arb_series:
+    return loggamma_series(s).exp()
+
+
 def polygamma_series(order: arb, s: arb_series) -> arb_series:
     n = int(order.unique_fmpz()) + 1
     coefficients = _loggamma_coefficients(s[0], s.prec + n)
     return composed([coefficients[n + j] * math.perm(n + j, n) for j in range(s.prec)], s)
+
+
+def upper_gamma_ball(order: arb, x: arb) -> arb:
+    """Γ(s, x) for x > 0, where it falls as x rises."""
+    if not (x > 0 and order.is_finite()):
+        return arb.nan()
+    return _between_ends(lambda end: [end.gamma_upper(order)], x)[0]
+
+
+def upper_gamma_series(order: arb | arb_series, s: arb_series) -> arb_series:
+    if not (isinstance(order, arb) and s[0] > 0):  # Arb has no series in the order
+        raise ArithmeticError
+    return integrated(upper_gamma_ball(order, s[0]), -((order - 1) * s.log() - s).exp(), s)

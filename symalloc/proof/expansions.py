@@ -244,6 +244,8 @@ class Expander:
             return self._analytic(node, centre[1], Expansion(tuple(small)))
         entry = entry_for(node)
         *orders, argument = node.args
+        if any(map(varies, orders)):
+            raise Unexpandable
         series = self.expand(argument)
         centre = self.limit(series)
         if (

@@ -1,4 +1,8 @@
-"""Building, substituting into and differentiating expressions without setting off giant exact computations."""
+"""Building, substituting into and differentiating expressions, safely.
+
+SymPy simplifies as it builds. That can set off a giant exact computation, or rest on the sign of a constant that it has
+read from two wrong digits. `build` prevents both, by wrapping the numbers at risk in `Held`.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -10,12 +14,14 @@ from symalloc.errors import InputError
 from symalloc.evaluate.balls import ball, from_mpf
 from symalloc.evaluate.functions import STAIRCASES, entry_for
 from symalloc.evaluate.program import Held, Opaque, X
+from symalloc.formats.notation import brief
 from symalloc.precision import working_bits
 
 MAX_EXACT_POWER_BITS = 400_000
 MAX_EXACT_ROOT = 1000
 MAX_EXACT_RADICAND_BITS = 4000
 MAX_EXACT_FACTORIAL = 200
+MAX_EXPANDED_ORDER = 40
 _FACTORIAL_LIKE = (sp.gamma, sp.loggamma, sp.polygamma, sp.factorial, sp.beta)
 _SIGN_READERS = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
 
@@ -26,16 +32,104 @@ def height(expr: sp.Basic) -> int:
     return max((max(abs(r.p), r.q).bit_length() for r in numbers), default=1)
 
 
+def size(expr: sp.Basic) -> int:
+    """The number of nodes."""
+    return 1 + sum(map(size, expr.args))
+
+
+def varies(expr: sp.Basic) -> bool:
+    """Whether it depends on κ."""
+    return X in expr.free_symbols
+
+
+def parameters_of(*exprs: sp.Basic) -> tuple[sp.Symbol, ...]:
+    """The symbols other than κ, in a fixed order."""
+    return tuple(sorted(set().union(*(e.free_symbols for e in exprs)) - {X}, key=sp.default_sort_key))
+
+
+def build(head: Any, args: Sequence[Any]) -> Any:
+    """`head(*args)`, with any number held that would make SymPy expand a huge power or factorial, or err in a sign."""
+    if head is sp.Pow:
+        return _power(*args)
+    if head is sp.exp:
+        return _exponential(*args)
+    if head in STAIRCASES:
+        return _staircase(head, *args)
+    if head is sp.uppergamma:
+        return _upper_gamma(*args)
+    if head is Held and isinstance(args[0], Held):
+        return args[0]
+    if head in _FACTORIAL_LIKE:
+        args = [Held(a) if a.is_Rational and abs(a) > MAX_EXACT_FACTORIAL else a for a in args]
+    if head in _SIGN_READERS:
+        args = list(map(hold_misjudged, args))
+    if head in (sp.Min, sp.Max) and any(arg.has(X, Held) for arg in args):
+        return head(*args, evaluate=False)  # SymPy would compare every pair, slowly and by methods of its own
+    return head(*args)
+
+
+def power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
+    return _power(base, sp.S(exponent))
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if base is sp.E:
+        return _exponential(exponent)
+    if not exponent.is_Integer:  # √(c²) becomes |c|, which reads the sign of c
+        base = hold_misjudged(base)
+    has_rational_factor = any(factor.as_base_exp()[0].is_Rational for factor in sp.Mul.make_args(base))
+    if has_rational_factor and base not in (0, 1, -1):
+        exponent = _hold_large(exponent, height(base))
+    return sp.Pow(base, exponent)
+
+
+def _exponential(argument: sp.Expr) -> sp.Expr:
+    """SymPy turns exp(r·log c) into the power c^r."""
+    if argument.has(sp.log):
+        argument = _hold_large(argument, max(height(log) for log in argument.atoms(sp.log)))
+    return sp.exp(argument)
+
+
 def _hold_large(exponent: sp.Expr, base_bits: int) -> sp.Expr:
-    def term(part: sp.Expr) -> sp.Expr:
-        r, rest = part.as_coeff_Mul()
+    """Hold each coefficient of an exponent that would be slow to apply exactly to a base of this length."""
+
+    def held(term: sp.Expr) -> sp.Expr:
+        r, rest = term.as_coeff_Mul()
         if not r.is_Rational:
-            return part
+            return term
         extent = max(abs(r.p), r.q)
         is_hard_root = r.q > MAX_EXACT_ROOT or (r.q > 1 and base_bits > MAX_EXACT_RADICAND_BITS)
-        return Held(r) * rest if is_hard_root or (extent > 4 and extent * base_bits > MAX_EXACT_POWER_BITS) else part
+        is_long_power = extent > 4 and extent * base_bits > MAX_EXACT_POWER_BITS
+        return Held(r) * rest if is_hard_root or is_long_power else term
 
-    return sp.Add(*map(term, sp.Add.make_args(exponent)))
+    return sp.Add(*map(held, sp.Add.make_args(exponent)))
+
+
+@working_bits()
+def _staircase(head: Any, argument: sp.Expr) -> sp.Expr:
+    """SymPy rounds a constant by floats of its own. Here Arb rounds it, or else it waits for an exact comparison."""
+    if argument.is_Number or argument is sp.zoo:
+        return head(argument)
+    unrounded = head(argument, evaluate=False)
+    if argument.free_symbols:
+        return unrounded
+    try:
+        enclosure = ball(argument)
+    except InputError:  # it holds a switch, or a function that is yet to be written in the table's terms
+        return Held(unrounded)
+    whole = enclosure.floor() if head is sp.floor else enclosure.ceil()
+    if whole.is_exact() and abs(whole) < 2**64:
+        return sp.Integer(int(whole.unique_fmpz()))
+    return Held(unrounded)
+
+
+def _upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """SymPy writes out Γ(s, x) if 2s is whole: as a sum of s terms or, for s ≤ 0, in functions outside the table."""
+    if order == 0:
+        raise InputError("uppergamma(0, x), the exponential integral, is not supported. Use an order other than 0.")
+    if (2 * order).is_Integer and not 0 < order <= MAX_EXPANDED_ORDER:
+        order = Held(order)
+    return sp.uppergamma(order, x)
 
 
 @lru_cache(maxsize=4096)
@@ -59,50 +153,6 @@ def hold_misjudged(expr: Any) -> Any:
     return expr if args == expr.args else build(expr.func, args)
 
 
-@working_bits()
-def _staircase(head: Any, argument: sp.Expr) -> sp.Expr:
-    """SymPy rounds a constant by floats of its own. Here Arb rounds it, or else it waits for an exact comparison."""
-    if argument.is_Number or argument is sp.zoo:
-        return head(argument)
-    unrounded = head(argument, evaluate=False)
-    if argument.free_symbols:
-        return unrounded
-    try:
-        enclosure = ball(argument)
-    except InputError:  # it holds a switch, or a function that is yet to be written in the table's terms
-        return Held(unrounded)
-    whole = (enclosure.floor() if head is sp.floor else enclosure.ceil()) if abs(enclosure) < 2**64 else None
-    return sp.Integer(int(whole.unique_fmpz())) if whole is not None and whole.is_exact() else Held(unrounded)
-
-
-def build(head: Any, args: Sequence[Any]) -> Any:
-    """`head(*args)`, with any number held that would make SymPy expand a huge power or factorial, or err in a sign."""
-    if head is Held and isinstance(args[0], Held):
-        return args[0]
-    if head in STAIRCASES:
-        return _staircase(head, *args)
-    if head in _SIGN_READERS:
-        args = list(map(hold_misjudged, args))
-    elif head is sp.Pow and not args[1].is_Integer:  # √(c²) becomes |c|
-        args = [hold_misjudged(args[0]), args[1]]
-    if head is sp.Pow and args[0] not in (0, 1, -1):
-        if any(factor.as_base_exp()[0].is_Rational for factor in sp.Mul.make_args(args[0])):
-            args = [args[0], _hold_large(args[1], height(args[0]))]
-        elif args[0] is sp.E:
-            return build(sp.exp, args[1:])
-    elif head is sp.exp and args[0].has(sp.log):
-        args = [_hold_large(args[0], max(height(log) for log in args[0].atoms(sp.log)))]
-    elif head in _FACTORIAL_LIKE:
-        args = [Held(a) if a.is_Rational and abs(a) > MAX_EXACT_FACTORIAL else a for a in args]
-    elif head in (sp.Min, sp.Max) and any(arg.has(X, Held) for arg in args):
-        return head(*args, evaluate=False)  # SymPy would compare every pair, slowly and by methods of its own
-    return head(*args)
-
-
-def power(base: sp.Expr, exponent: Any) -> sp.Expr:
-    return build(sp.Pow, [base, sp.S(exponent)])
-
-
 def substitute(expr: sp.Expr, values: Mapping[Any, sp.Expr]) -> sp.Expr:
     """Replace whole nodes, all at once."""
     done = dict(values)
@@ -115,18 +165,6 @@ def substitute(expr: sp.Expr, values: Mapping[Any, sp.Expr]) -> sp.Expr:
         return done[node]
 
     return walk(expr)
-
-
-def parameters_of(*exprs: sp.Basic) -> tuple[sp.Symbol, ...]:
-    return tuple(sorted(set().union(*(e.free_symbols for e in exprs)) - {X}, key=sp.default_sort_key))
-
-
-def varies(expr: sp.Basic) -> bool:
-    return X in expr.free_symbols
-
-
-def size(expr: sp.Basic) -> int:
-    return 1 + sum(map(size, expr.args))
 
 
 @lru_cache(maxsize=4096)
@@ -144,7 +182,13 @@ def derivative(expr: sp.Expr) -> sp.Expr:
     if expr.is_Pow:
         base, exponent = args
         through_base = exponent * power(base, exponent - 1) * derivative(base) if varies(base) else 0
-        return through_base + (expr * sp.log(base) * derivative(exponent) if varies(exponent) else 0)
+        through_exponent = expr * sp.log(base) * derivative(exponent) if varies(exponent) else 0
+        return through_base + through_exponent
     if isinstance(expr, Opaque):
         return expr.differentiated()
+    if any(map(varies, args[:-1])):
+        raise InputError(
+            f"{brief(expr)} cannot be differentiated, since its first argument depends on κ. "
+            "Such a utility works only in whole units: give solve a step=."
+        )
     return entry_for(expr).derivative(*args) * derivative(args[-1])

@@ -91,7 +91,8 @@ def check_supported(node: sp.Basic, variable: sp.Symbol | None = None) -> None:
         )
     if node.is_Pow and node.exp.is_Rational and abs(node.exp) > MAX_EXPONENT:
         raise InputError(f"The exponent {brief(node.exp)} is too large: the limit is {MAX_EXPONENT:,}.")
-    if entry_for(node) and any(order.has(variable) for order in node.args[:-1] if variable is not None):
+    has_fixed_order = entry_for(node) is not None and not entry_for(node).order_may_vary
+    if has_fixed_order and variable is not None and any(order.has(variable) for order in node.args[:-1]):
         raise InputError(f"In {brief(node)} the order may not depend on κ.")
     if isinstance(node, sp.polygamma) and not (node.args[0].is_Integer and 0 <= node.args[0] <= MAX_ORDER):
         raise InputError(f"In {brief(node)} the order must be a whole number from 0 to {MAX_ORDER}.")

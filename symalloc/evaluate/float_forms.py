@@ -1,0 +1,53 @@
+"""Functions that occur only in formulas rewritten for NumPy, where they avoid overflow or cancellation."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import sympy as sp
+
+
+def deferred(path: str) -> Callable[..., Any]:
+    """A function that is imported on first use, as SciPy is slow to load and most utilities never need it."""
+    module, name = path.rsplit(".", 1)
+    load = cache(lambda: getattr(import_module(module), name))
+    return lambda *args: load()(*args)
+
+
+class FloatOnly(sp.Function):
+    """A function that can be evaluated in float64, and in no other way."""
+
+    @staticmethod
+    def floats(*args: Any) -> Any:
+        raise NotImplementedError
+
+
+class Expm1(FloatOnly):
+    """exp(x) − 1."""
+
+    floats = staticmethod(deferred("numpy.expm1"))
+
+
+class Log1p(FloatOnly):
+    """log(1 + x)."""
+
+    floats = staticmethod(deferred("numpy.log1p"))
+
+
+class ScaledErfc(FloatOnly):
+    """exp(x²)·erfc(x)."""
+
+    floats = staticmethod(deferred("scipy.special.erfcx"))
+
+
+class ScaledBesselI(FloatOnly):
+    """exp(−x)·Iₙ(x)."""
+
+    floats = staticmethod(deferred("symalloc.evaluate.special_floats.scaled_bessel_i"))
+
+
+class LogUpperGamma(FloatOnly):
+    """log Γ(s, x)."""
+
+    floats = staticmethod(deferred("symalloc.evaluate.special_floats.log_upper_gamma"))
