@@ -37,3 +37,7 @@ class MissingExtraError(SymallocError, ImportError):
 
 class UncertifiedWarning(UserWarning):
     """A result rests on something that could not be proved."""
+
+
+class CrossCheckWarning(UncertifiedWarning):
+    """A result failed symalloc's own numerical check, and was withdrawn. It shows a fault, so please report it."""

@@ -9,6 +9,8 @@ from flint import arb
 from symalloc.evaluate.balls import BALLS, ball
 from symalloc.evaluate.program import X, compiled
 from symalloc.precision import working_bits
+from symalloc.proof.crosscheck.disagreement import Disagreement, report
+from symalloc.proof.crosscheck.limits import check_limit
 from symalloc.proof.expansions import POWER_SCALE, Expander, NeedsMoreTerms, Unexpandable, largest_value
 from symalloc.symbolic.building import substitute, varies
 from symalloc.symbolic.constants import Box, is_infinite, is_not_finite, is_zero, sign
@@ -35,13 +37,20 @@ def limit(expr: sp.Expr, end: sp.Expr, side: int, box: Box = ()) -> sp.Expr | No
         is_continuous = compiled((expr,)).bind(BALLS)(ball(end)).is_finite()
         if is_continuous and not is_not_finite(value := substitute(expr, {X: end})):
             return value
+    if (found := _limit_by_expansion(expr, end, side, box)) is None:
+        return None
+    try:
+        check_limit(expr, 0, end, side, found, box)
+    except Disagreement as disagreement:
+        report(disagreement)
+        return None
+    return found
+
+
+def _limit_by_expansion(expr: sp.Expr, end: sp.Expr, side: int, box: Box) -> sp.Expr | None:
     for expander in _expanders(end, side, box):
         try:
-            try:
-                value = expander.limit(expander.expand(expr))
-                return value if is_infinite(value) or not is_not_finite(value) else None
-            except Unexpandable:
-                return _by_cases(expander, expr)
+            return _limit_with(expander, expr)
         except NeedsMoreTerms:
             continue
         except Unexpandable:
@@ -49,7 +58,16 @@ def limit(expr: sp.Expr, end: sp.Expr, side: int, box: Box = ()) -> sp.Expr | No
     return None
 
 
+def _limit_with(expander: Expander, expr: sp.Expr) -> sp.Expr | None:
+    try:
+        value = expander.limit(expander.expand(expr))
+    except Unexpandable:
+        return _by_cases(expander, expr)
+    return value if is_infinite(value) or not is_not_finite(value) else None
+
+
 def _by_cases(expander: Expander, expr: sp.Expr) -> sp.Expr:
+    """The limit of c·x^(−growth)·(1 + o(1)), where the sign of the growth depends on the parameters."""
     monomial, coefficient, small = expander.leading(expander.expand(expr))
     if expander.limit(small) != 0 or [scale for scale, _ in monomial] != [POWER_SCALE]:
         raise Unexpandable

@@ -13,6 +13,8 @@ import sympy as sp
 from symalloc.evaluate.functions import SWITCHES, entry_for
 from symalloc.evaluate.program import Opaque, X
 from symalloc.proof.algebraic import exact_chart, is_within
+from symalloc.proof.crosscheck.disagreement import Disagreement, report
+from symalloc.proof.crosscheck.inverses import check_inverse
 from symalloc.proof.region import Region
 from symalloc.symbolic.building import build, power, size, substitute, varies
 from symalloc.symbolic.constants import in_exponentials, sign
@@ -32,8 +34,20 @@ def invert(expr: sp.Expr, region: Region) -> sp.Expr | None:
     search = _Search(region)
     if (direction := search.sign(expr, X)) == -1:
         return None
-    found = search.solve(expr, LEVEL if direction == 1 else _VALUE, X)
-    return None if found is None else found.xreplace({_VALUE: LEVEL})
+    if (found := search.solve(expr, LEVEL if direction == 1 else _VALUE, X)) is None:
+        return None
+    inverse = found.xreplace({_VALUE: LEVEL})
+    return inverse if passes_as_inverse(inverse, expr, 0, region) else None
+
+
+def passes_as_inverse(inverse: sp.Expr, expr: sp.Expr, order: int, region: Region) -> bool:
+    """Cross-check an inverse of the derivative of this order, and report a failure."""
+    try:
+        check_inverse(expr, order, region, inverse, LEVEL)
+    except Disagreement as disagreement:
+        report(disagreement)
+        return False
+    return True
 
 
 class _Search:

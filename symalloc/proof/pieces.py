@@ -1,4 +1,8 @@
-"""Split a utility into pieces on which it is one formula, and prove each formula real and analytic there."""
+"""Split a utility into pieces on which it is one formula, and prove each formula real and analytic there.
+
+Switches are settled from the outside in, by charting the sign of what decides them. The smooth formulas that remain
+are cut again wherever an argument reaches the edge of its function's domain.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,19 +11,25 @@ from functools import lru_cache
 import sympy as sp
 
 from symalloc.errors import InputError
-from symalloc.evaluate.functions import entry_for
+from symalloc.evaluate.functions import STAIRCASES, entry_for
 from symalloc.evaluate.program import Opaque, X
-from symalloc.proof.algebraic import exact_chart
+from symalloc.proof.algebraic import exact_chart, product_chart
 from symalloc.proof.ends import sign_beside
-from symalloc.proof.region import Region
+from symalloc.proof.region import Chart, Region
 from symalloc.proof.subdivision import chart_of
 from symalloc.symbolic.building import substitute, varies
 from symalloc.symbolic.constants import Box, is_not_finite, sign
-from symalloc.symbolic.switches import next_switch, resolve, settle
+from symalloc.symbolic.switches import joints, next_switch, resolve, settle, stair
 
 MAX_PIECES = 500
 MAX_SUBDIVISIONS = 40
 """Stretches that ball arithmetic may locate for one utility; algebra has no such limit."""
+MAX_STAIRS = 400
+"""Values of floors and ceilings that are charted for one utility."""
+STAIRS_EACH_WAY = 6
+"""Of a staircase that is too long, this many values are charted on either side of one point."""
+JUMPING = (sp.Piecewise, *STAIRCASES)
+"""The switches that can make a formula discontinuous."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,8 @@ class Guard:
 
 @dataclass(frozen=True)
 class Piece:
+    """A stretch of κ with one smooth formula. Unless `is_analytic`, the formula is only a guess."""
+
     region: Region
     expr: sp.Expr
     is_analytic: bool = True
@@ -72,8 +84,10 @@ def split(expr: sp.Expr, region: Region) -> tuple[Piece, ...]:
 
 
 class _Splitter:
+    """One splitting, with its budgets of effort."""
+
     def __init__(self) -> None:
-        self._subdivisions_left = MAX_SUBDIVISIONS
+        self._subdivisions_left, self._stairs_left = MAX_SUBDIVISIONS, MAX_STAIRS
 
     def split(self, expr: sp.Expr, region: Region) -> list[Piece]:
         pieces: list[Piece] = []
@@ -81,33 +95,69 @@ class _Splitter:
         while waiting:
             piece = waiting.pop()
             if (found := next_switch(piece.expr)) is None:
-                pieces += self._guarded(piece)
+                pieces += self._cut_at_domain_edges(piece)
             else:
-                waiting += reversed(list(self._switched(piece, *found)))
+                cut = self._cut_at_stairs if isinstance(found[0], STAIRCASES) else self._cut_at_switch
+                waiting += reversed(list(cut(piece, *found)))
             if len(pieces) + len(waiting) > MAX_PIECES:
                 raise InputError(f"The utility has more than {MAX_PIECES} pieces on this range. Give a shorter range.")
         return pieces
 
-    def _signs(self, expr: sp.Expr, piece: Piece) -> list[tuple[Region, int | None]]:
-        chart = exact_chart(expr, piece.region) if piece.is_analytic else None
-        if chart is None and piece.is_analytic and self._subdivisions_left > 0:
+    def _chart(self, expr: sp.Expr, piece: Piece) -> Chart:
+        """The signs across a piece of an expression that is analytic if the piece is."""
+        if not piece.is_analytic:
+            return Chart.unknown(piece.region)
+        chart = exact_chart(expr, piece.region)
+        if chart is None and self._subdivisions_left > 0:
             chart = chart_of(expr, piece.region)
             self._subdivisions_left -= len(chart.signs)
-        return [(piece.region, None)] if chart is None else chart.stretches(piece.region)
+        return chart or Chart.unknown(piece.region)
 
-    def _switched(self, piece: Piece, switch: sp.Basic, decider: sp.Expr) -> Iterator[Piece]:
+    def _cut_at_switch(self, piece: Piece, switch: sp.Basic, decider: sp.Expr) -> Iterator[Piece]:
         for part in self.split(decider, piece.region):
-            for region, direction in self._signs(part.expr, part):
-                # An unproved choice follows the sign at one point, so that the solver still has a formula.
-                chosen = sign_at(part.expr, region.inner_point(), region.box) or 1 if direction is None else direction
-                yield Piece(region, settle(piece.expr, switch, chosen), piece.is_analytic and direction is not None)
+            for region, direction in self._chart(part.expr, part).stretches(part.region):
+                is_proved = piece.is_analytic and direction is not None
+                if direction is None:
+                    # An unproved choice follows the sign at one point, so that the solver still has a formula.
+                    direction = sign_at(part.expr, region.inner_point(), region.box) or 1
+                yield Piece(region, settle(piece.expr, switch, direction), is_proved)
 
-    def _guarded(self, piece: Piece) -> list[Piece]:
+    def _cut_at_stairs(self, piece: Piece, staircase: sp.Basic, argument: sp.Expr) -> Iterator[Piece]:
+        """A floor or ceiling is constant between the points at which its argument is a whole number."""
+        for part in self.split(argument, piece.region):
+            wholes, are_all = self._wholes_to_chart(staircase, part)
+            charts = [(self._chart(part.expr - whole, part), 1) for whole in wholes]
+            chart = product_chart(charts, part.region) or Chart.unknown(part.region)
+            for region, direction in chart.stretches(part.region):
+                value = _stair_inside(staircase, part.expr, region)
+                is_fenced = value is not None and (are_all or (int(value) - 1 in wholes and int(value) + 1 in wholes))
+                is_proved = piece.is_analytic and part.is_analytic and direction is not None and is_fenced
+                yield Piece(region, substitute(piece.expr, {staircase: value or sp.S.Zero}), is_proved)
+
+    def _wholes_to_chart(self, staircase: sp.Basic, argument: Piece) -> tuple[range, bool]:
+        """Whole numbers that the argument may reach, and whether they are all. A few are enough to find a jump."""
+        if not argument.is_analytic or self._stairs_left <= 0:
+            return range(0), False
+        wholes = joints(argument.region.range_of(argument.expr), self._stairs_left)
+        are_all = wholes is not None
+        if wholes is None:
+            if (middle := _stair_inside(staircase, argument.expr, argument.region)) is None:
+                return range(0), False
+            wholes = range(int(middle) - STAIRS_EACH_WAY, int(middle) + STAIRS_EACH_WAY + 1)
+        self._stairs_left -= len(wholes)
+        return wholes, are_all
+
+    def _cut_at_domain_edges(self, piece: Piece) -> list[Piece]:
         pieces = [piece]
         for guard in guards_of(piece.expr):
-            stretches = (stretch for old in pieces for stretch in self._signs(guard.expr, old))
+            stretches = (stretch for old in pieces for stretch in self._chart(guard.expr, old).stretches(old.region))
             pieces = [Piece(region, piece.expr, guard.accepts(direction)) for region, direction in stretches]
         return pieces
+
+
+def _stair_inside(staircase: sp.Basic, argument: sp.Expr, region: Region) -> sp.Integer | None:
+    point = region.inner_point()
+    return stair(staircase, argument, lambda smooth: sign_at(smooth, point, region.box))
 
 
 def sign_at(smooth: sp.Expr, point: sp.Expr, box: Box = ()) -> int | None:

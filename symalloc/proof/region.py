@@ -86,6 +86,10 @@ class Chart:
     signs: tuple[int | None, ...]
     reason: Prose
 
+    @classmethod
+    def unknown(cls, region: Region) -> "Chart":
+        return cls((region.low, region.high), (None,), prose(""))
+
     def stretches(self, region: Region) -> list[tuple[Region, int | None]]:
         return [(region.between(a, b), s) for (a, b), s in zip(pairwise(self.points), self.signs, strict=True)]
 

@@ -208,14 +208,13 @@ def chart_of(expr: sp.Expr, region: Region) -> Chart:
     """The best chart that can be had for an analytic expression: by algebra, then by subdivision."""
     if exact := exact_chart(expr, region):
         return exact
-    unknown = Chart((region.low, region.high), (None,), prose(""))
     # A list, because the same factor (−1 above all) can occur twice, and each occurrence counts.
     charts = [(factor, factor_chart(factor, region)) for factor in factors(expr)]
     hard = [factor.expr for factor, chart in charts if chart is None]
     if not region.is_numeric or any(part.free_symbols != {X} for part in hard):
-        return unknown
+        return Chart.unknown(region)
     # Multiplying out a long sum makes it cancel worse than it did.
     if sum(map(size, hard)) > 3 * size(expr) and expr.free_symbols == {X}:
         return _numeric_chart(expr, region)
     parts = [(chart or _numeric_chart(factor.expr, region), factor.exponent) for factor, chart in charts]
-    return product_chart(parts, region) or unknown
+    return product_chart(parts, region) or Chart.unknown(region)

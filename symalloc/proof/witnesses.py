@@ -11,6 +11,7 @@ from symalloc.evaluate.complex_balls import is_surely_complex
 from symalloc.evaluate.crossing import Root
 from symalloc.evaluate.program import Opaque, X, compiled
 from symalloc.precision import DEFAULT_BITS, working_bits
+from symalloc.proof.crosscheck.shapes import refutes
 from symalloc.proof.pieces import Piece, formula_at
 from symalloc.proof.region import Region, simplest_between
 from symalloc.symbolic.building import height, substitute
@@ -18,7 +19,7 @@ from symalloc.symbolic.constants import compare, is_not_finite
 
 Witness = tuple[sp.Expr, ...]
 SAMPLES_OF_INTEGRALS = 18
-MAX_GUARD_BITS = 1 << 12
+MAX_UNDEFINED_SUSPECTS = 12
 SHRINKINGS = (0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32, 48, 64, 96, 128, 200, 400, 800)
 
 
@@ -30,20 +31,9 @@ def is_undefined_at(expr: sp.Expr, point: sp.Expr) -> bool:
     return bool(is_not_finite(value) or (not value.free_symbols and is_surely_complex(value)))
 
 
-def refutes(expr: sp.Expr, points: Witness) -> bool:
-    """Whether u falls between two points, or dips under the chord at the middle one of three."""
-    formulas = [formula_at(expr, point) for point in points]
-    if None in formulas or not all(node.is_analytic() for node in expr.atoms(Opaque)):
-        return False
-    a, b, c = (*points, points[-1])[:3]
-    weights = (sp.S.One, sp.S.NegativeOne) if len(points) == 2 else (c - b, a - c, b - a)
-    terms = list(zip(weights, formulas, points, strict=True))
-    gap = accurately(
-        lambda: sum(ball(w) * compiled((formula,)).bind(BALLS)(ball(x)) for w, formula, x in terms),
-        8,
-        MAX_GUARD_BITS + 4 * max(map(height, points)),
-    )
-    return bool(gap > 0)
+def three_points(region: Region) -> Witness:
+    middle = region.inner_point()
+    return region.between(region.low, middle).inner_point(), middle, region.between(middle, region.high).inner_point()
 
 
 def _rational_near(point: sp.Expr, within: sp.Rational) -> sp.Expr:
@@ -71,7 +61,7 @@ def witness_around(expr: sp.Expr, point: sp.Expr, count: int, region: Region) ->
         nearby = [centre + offset * step for offset in offsets if offset] + [centre if point.has(Root) else point]
         nearby.sort(key=lambda x: to_rational(accurately(partial(ball, x - centre), 16)))
         for points in _choices(nearby, count):
-            if compare(points[-1], region.high) in (-1, 0) and refutes(expr, points):
+            if compare(points[-1], region.high) in (-1, 0) and refutes(expr, points, region):
                 return points
     return None
 
@@ -118,4 +108,4 @@ def undefined_point(expr: sp.Expr, piece: Piece) -> sp.Expr | None:
         return point if is_undefined_at(expr, point) else None
     evaluate = compiled((piece.expr,)).bind(BALLS)
     suspects = [point for point in sample_points(piece.region) if not evaluate(ball(point)).is_finite()]
-    return next((point for point in suspects[:12] if is_undefined_at(expr, point)), None)
+    return next((point for point in suspects[:MAX_UNDEFINED_SUSPECTS] if is_undefined_at(expr, point)), None)

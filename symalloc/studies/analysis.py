@@ -1,4 +1,7 @@
-"""What can be proved of a utility."""
+"""What can be proved of a utility: `analyze`, and the `Analysis` that it returns.
+
+The verdicts on the shape come from the prover. The verdict on dropping is read off f(0⁺).
+"""
 
 from typing import Any
 
@@ -6,20 +9,43 @@ import sympy as sp
 
 from symalloc.formats.notation import Prose, joined, prose, text
 from symalloc.model.exact import nonnegative
+from symalloc.model.inputs import Number, Params, UtilityLike
 from symalloc.model.utility import Utility, as_utility, formula_of, with_values
 from symalloc.precision import lazy, working_bits
-from symalloc.proof.conditions import constants_condition
+from symalloc.proof.conditions import Condition, constants_condition
+from symalloc.proof.crosscheck.disagreement import Disagreement, report
+from symalloc.proof.crosscheck.shapes import check_real_near_zero
 from symalloc.proof.pieces import formula_beside
 from symalloc.proof.prover import Prover, prover_for
 from symalloc.proof.region import Region
-from symalloc.proof.verdict import Verdict
+from symalloc.proof.verdict import WITHDRAWN, Verdict
 from symalloc.symbolic.constants import is_not_finite
 
+MAX_RANGES_SHOWN = 4
 CLAIMS = ("increasing", "concave", "strictly_concave", "drops")
 
 
 class Analysis:
-    """Verdicts on 0 < κ ≤ `upto`. It prints as an argument: as text, in Jupyter, and through `to_latex`."""
+    """The verdicts on one utility for 0 < κ ≤ `upto`. Make one with `analyze`.
+
+    Each verdict is worked out when it is first asked for. The whole prints as an argument: as text, in Jupyter, and
+    through `to_latex`.
+
+    Attributes:
+        utility: The `Utility`, with any given parameter values put in.
+        upto: The exact upper end of the range, which may be `oo`.
+        increasing: The `Verdict` that u never falls.
+        concave: The `Verdict` that u never dips under a chord.
+        strictly_concave: The `Verdict` that u is concave, and linear on no interval.
+        drops: The `Verdict` that f(0⁺) is finite. If u is also increasing and concave, this decides whether a small
+            budget leaves the less likely items with nothing.
+        concave_on: Open ranges (low, high) on which u is proved concave. There may be others.
+
+    Example:
+        >>> analysis = analyze("k^2/(1 + k^2)")
+        >>> analysis.increasing.holds, analysis.concave.holds, analysis.concave_on
+        (True, False, ((sqrt(3)/3, oo),))
+    """
 
     def __init__(self, utility: Utility, upto: sp.Expr) -> None:
         self.utility, self.upto = utility, upto
@@ -35,30 +61,49 @@ class Analysis:
 
     @lazy
     def concave(self) -> Verdict:
+        """u never dips under a chord."""
         return self._prover.concave
 
     @lazy
     def strictly_concave(self) -> Verdict:
+        """u is concave, and linear on no interval."""
         return self._prover.strictly_concave
 
     @lazy
     def drops(self) -> Verdict:
-        """f(0⁺) is finite, so that a small enough budget leaves the less likely items with nothing."""
+        """f(0⁺) is finite. An increasing, concave u then leaves the less likely items nothing of a small budget."""
         slope = self.utility.marginal_at_zero
         if isinstance(slope, sp.Limit):
             return Verdict(None, prose("The limit f(0⁺) could not be established. u may not be real just above 0."))
+        if is_not_finite(slope) and not isinstance(slope, sp.Piecewise):
+            return Verdict(False, self._with_consequence(prose("f(0⁺) = {}", slope), is_finite=False), (sp.S.Zero,))
         first = formula_beside(formula_of(self.utility), sp.S.Zero, 1)
-        defined = constants_condition(first)
-        if defined.test is not sp.true and not slope.has(sp.oo, -sp.oo):
-            reason = prose("f(0⁺) = {} is finite if {}, where u is real.", slope, defined.test)
-            return Verdict(None, reason, condition=defined.test, condition_is_exact=defined.is_exact)
-        if isinstance(slope, sp.Piecewise) and is_not_finite(slope.args[0].expr):
-            test = sp.Not(slope.args[0].cond)
-            reason = prose("f(0⁺) is finite if and only if {}.", test)
-            return Verdict(None, reason, condition=test, condition_is_exact=True)
-        if is_not_finite(slope):
-            return Verdict(False, prose("f(0⁺) = {}, so no item with p > 0 is ever dropped.", slope), (sp.S.Zero,))
-        return Verdict(True, prose("f(0⁺) = {} is finite, so item i is dropped whenever pᵢ·f(0⁺) ≤ λ.", slope))
+        needed = constants_condition(first)
+        if isinstance(slope, sp.Piecewise):
+            infinite = sp.Or(*(test for value, test in slope.args if is_not_finite(value)))
+            needed &= Condition(sp.Not(infinite), is_exact=True)
+        if needed.test is sp.false:
+            return Verdict(None, prose("u was not shown to be real just above 0."))
+        try:
+            check_real_near_zero(first, needed.test)
+        except Disagreement as disagreement:
+            report(disagreement)
+            return WITHDRAWN
+        if needed.test is sp.true:
+            return Verdict(True, self._with_consequence(prose("f(0⁺) = {} is finite", slope), is_finite=True))
+        link = "if and only if" if needed.is_exact else "if"
+        reason = prose("u is real near 0 and f(0⁺) is finite {} {}.", link, needed.test)
+        return Verdict(None, reason, condition=needed.test, condition_is_exact=needed.is_exact)
+
+    def _with_consequence(self, fact: Prose, is_finite: bool) -> Prose:
+        """What f(0⁺) implies for the optimum, which is nothing unless u is increasing and concave."""
+        if not (self.increasing.holds and self.concave.holds):
+            return prose("{}. That decides which items are dropped only where u is increasing and concave.", fact)
+        if not is_finite:
+            return prose("{}, so no item with p > 0 is ever dropped.", fact)
+        # At equality, an item whose utility starts out linear may take a share.
+        relation = "≤" if self.strictly_concave.holds else "<"
+        return prose(f"{{}}, so item i is dropped whenever pᵢ·f(0⁺) {relation} λ.", fact)
 
     @lazy
     def concave_on(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
@@ -66,56 +111,58 @@ class Analysis:
         ranges = [self._prover.region] if self.concave.holds else self._prover.concave_ranges()
         return tuple((region.low, region.high) for region in ranges)
 
+    @property
+    def _shows_inverse(self) -> bool:
+        """The inverse is written in y, so a parameter of that name leaves no way to show it."""
+        return all(symbol.name != "y" for symbol in self.utility.parameters)
+
+    @working_bits()
+    def _to_dict(self) -> dict[str, Any]:
+        u = self.utility
+        formulas = {
+            "utility": u.expr,
+            "marginal": u.marginal,
+            "marginal_at_zero": u.marginal_at_zero,
+            "inverse": u.inverse if self._shows_inverse else None,
+            "upto": None if self.upto is sp.oo else self.upto,
+        }
+        verdicts = {claim: _verdict_as_dict(getattr(self, claim)) for claim in CLAIMS}
+        return {name: _text_or_none(value) for name, value in formulas.items()} | verdicts
+
     @working_bits()
     def _formulas(self) -> list[tuple[str, Prose]]:
         u = self.utility
         lines = [("Utility", prose("u = {}", u.expr)), ("Marginal", prose("f = {}", u.marginal))]
-        if any(symbol.name == "y" for symbol in u.parameters):
-            return lines
-        return [
-            *lines,
-            ("Inverse", prose("no closed form found") if u.inverse is None else prose("f⁻¹(y) = {}", u.inverse)),
-        ]
-
-    @working_bits()
-    def _to_dict(self) -> dict[str, Any]:
-        def shown(value: Any) -> Any:
-            return None if value is None else text(value)
-
-        def of_verdict(verdict: Verdict) -> dict[str, Any]:
-            return {
-                "holds": verdict.holds,
-                "reason": verdict.reason,
-                "condition": shown(verdict.condition),
-                "condition_is_exact": verdict.condition_is_exact,
-                "witness": verdict.witness and list(map(text, verdict.witness)),
-            }
-
-        u = self.utility
-        formulas = {"utility": u.expr, "marginal": u.marginal, "marginal_at_zero": u.marginal_at_zero}
-        formulas |= {
-            "inverse": u.inverse if len(self._formulas()) > 2 else None,
-            "upto": None if self.upto is sp.oo else self.upto,
-        }
-        return {name: shown(value) for name, value in formulas.items()} | {
-            c: of_verdict(getattr(self, c)) for c in CLAIMS
-        }
+        if self._shows_inverse:
+            inverse = prose("no closed form found") if u.inverse is None else prose("f⁻¹(y) = {}", u.inverse)
+            lines.append(("Inverse", inverse))
+        return lines
 
     @working_bits()
     def _lines(self) -> list[tuple[str, Prose]]:
-        lines = [*self._formulas(), ("Range", self._prover.region.describe(closed=True))]
+        """The argument, as titles and sentences."""
+        lines = self._formulas()
+        lines.append(("Range", self._prover.region.describe(closed=True)))
         for claim in CLAIMS:
             verdict = getattr(self, claim)
-            status = {True: "Proved", False: "Refuted", None: "Undecided"}[verdict.holds]
-            status = status if verdict.condition is None else "Conditional"
-            lines.append((claim.replace("_", " ").capitalize(), prose("{}. {}", status, verdict._argument)))
+            lines.append((claim.replace("_", " ").capitalize(), prose("{}. {}", _status(verdict), verdict._argument)))
         if self.concave.holds is False and self.concave_on:
-            ranges = [Region(*ends).describe() for ends in self.concave_on[:4]]
-            lines.append(("Concave on", joined("; ", [*ranges, *["…"] * (len(self.concave_on) > 4)])))
+            ranges = [Region(*ends).describe() for ends in self.concave_on[:MAX_RANGES_SHOWN]]
+            if len(self.concave_on) > MAX_RANGES_SHOWN:
+                ranges.append(prose("…"))
+            lines.append(("Concave on", joined("; ", ranges)))
         return lines
 
     def to_latex(self) -> str:
-        """A `description` list. It needs amsmath."""
+        """Write the argument for a paper.
+
+        Returns:
+            A LaTeX `description` list, which needs the amsmath package.
+
+        Example:
+            >>> print(analyze("log(1 + k)").to_latex().splitlines()[0])
+            \\begin{description}
+        """
         items = (rf"  \item[{title}.] {words.latex()}" for title, words in self._lines())
         return "\n".join([r"\begin{description}", *items, r"\end{description}"])
 
@@ -128,16 +175,48 @@ class Analysis:
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
+def _status(verdict: Verdict) -> str:
+    if verdict.condition is not None:
+        return "Conditional"
+    return {True: "Proved", False: "Refuted", None: "Undecided"}[verdict.holds]
+
+
+def _text_or_none(value: sp.Basic | None) -> str | None:
+    return None if value is None else text(value)
+
+
+def _verdict_as_dict(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "holds": verdict.holds,
+        "reason": verdict.reason,
+        "condition": _text_or_none(verdict.condition),
+        "condition_is_exact": verdict.condition_is_exact,
+        "witness": None if verdict.witness is None else list(map(text, verdict.witness)),
+    }
+
+
 @working_bits()
-def analyze(u: Any, upto: Any = None, *, params: Any = None) -> Analysis:
-    """Prove or refute that u is increasing, concave and strictly concave on 0 < κ ≤ `upto`, and that it drops items.
+def analyze(u: UtilityLike, upto: Number | None = None, *, params: Params | None = None) -> Analysis:
+    """Prove or refute that u is increasing, concave and strictly concave, and that its slope at 0 is finite.
 
-    Parameters that `params` leaves open stay symbolic, and a verdict then covers all their values.
+    Args:
+        u: The utility: a `Utility`, a SymPy expression, or text such as "1 - exp(-k/10)".
+        upto: The verdicts cover 0 < κ ≤ `upto`. By default they cover all κ > 0, which is harder to decide.
+        params: One value each for some or all of the parameters, by name. The others stay symbolic, and a verdict
+            then covers all their values, or gives a condition on them.
 
-    >>> analyze("log(1 + k)").concave.holds, analyze("k^a").concave.condition
-    (True, a <= 1)
-    >>> analyze("sin(k)", upto=1.5).increasing.holds, analyze("sin(k)").increasing.holds
-    (True, False)
+    Returns:
+        An `Analysis`, whose verdicts are worked out when they are first read.
+
+    Raises:
+        InputError: If u cannot be read, `upto` is not positive, or a parameter is unknown or has a value that it may
+            not take. Reading a verdict raises it if u has more than 500 pieces on the range.
+
+    Example:
+        >>> analyze("log(1 + k)").concave.holds, analyze("k^a").concave.condition
+        (True, a <= 1)
+        >>> analyze("sin(k)", upto=1.5).increasing.holds, analyze("sin(k)").increasing.holds
+        (True, False)
     """
     end = sp.oo if upto is None else nonnegative(upto, "upto", zero=False, infinite=True)
     return Analysis(with_values(as_utility(u), params), end)
