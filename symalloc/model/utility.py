@@ -7,25 +7,21 @@ from typing import Any
 import sympy as sp
 
 from symalloc.errors import InputError
-from symalloc.evaluate.functions import SWITCHES
 from symalloc.evaluate.program import X
 from symalloc.formats.notation import GREEK_NAMES, brief, latex, text
 from symalloc.integration.integrals import without_integrals
 from symalloc.integration.quadrature import Quadrature
 from symalloc.model.exact import exact
 from symalloc.precision import lazy, working_bits
-from symalloc.proof.composition import SLOPE, nth_derivative
 from symalloc.proof.domain import natural_region
-from symalloc.proof.ends import limit
 from symalloc.proof.inverse import LEVEL
-from symalloc.proof.pieces import formula_beside, split
-from symalloc.proof.region import Region
+from symalloc.proof.marginal import marginal_limit_at_zero, marginal_of
 from symalloc.proof.resource import closed_inverse
 from symalloc.symbolic.building import parameters_of, substitute
 from symalloc.symbolic.constants import sign
-from symalloc.symbolic.factoring import tidy
 from symalloc.symbolic.formula import check_supported, in_table_functions, without_floats
 from symalloc.symbolic.parse import parse
+from symalloc.symbolic.points import value_at
 from symalloc.symbolic.tokens import canonical_name
 
 kappa = sp.Symbol("kappa", positive=True)
@@ -78,17 +74,12 @@ class Utility:
     @lazy
     def marginal(self) -> sp.Expr:
         """f = u′. At a kink it is the slope on the left."""
-        if self._formula.has(*SWITCHES) and all(piece.is_analytic for piece in split(self._formula, Region())):
-            pieces = split(self._formula, Region())
-            return self._public(sp.Piecewise(*((tidy(p.expr.diff(X)), p.region.high >= X) for p in pieces)))
-        slope = self._formula.diff(X)
-        return self._public(slope if slope.has(*SWITCHES) else sp.powsimp(tidy(slope), combine="exp"))
+        return self._public(marginal_of(self._formula))
 
     @lazy
     def marginal_at_zero(self) -> sp.Expr:
         """f(0⁺), which may be `oo`. A limit that could not be established stays an unevaluated `Limit`."""
-        first = formula_beside(self._formula, sp.S.Zero, 1)
-        found = None if first is None else limit(nth_derivative(first, SLOPE), sp.S.Zero, 1)
+        found = marginal_limit_at_zero(self._formula)
         return sp.Limit(self.marginal, self.var, 0, "+") if found is None else self._public(found)
 
     @lazy
@@ -196,7 +187,7 @@ def _from_text(source: str, var: sp.Symbol | str | None) -> tuple[sp.Expr, sp.Sy
     if re.search("piecewise|heaviside|sign", source, re.IGNORECASE):
         # For a positive variable SymPy drops a case such as k <= 0, and with it a jump that `solve` must see.
         loose, zero_too = parse(source, found.name)[0], sp.Symbol(found.name, nonnegative=True)
-        if substitute(loose, {zero_too: sp.S.Zero}) != substitute(expr, {found: sp.S.Zero}):
+        if value_at(loose, {zero_too: sp.S.Zero}) != value_at(expr, {found: sp.S.Zero}):
             return loose, zero_too
     is_resource = found.name in _RESOURCE_NAMES and kappa not in expr.free_symbols
     variable = var if isinstance(var, sp.Symbol) else kappa if is_resource else found
