@@ -185,3 +185,108 @@ def test_sympy_does_not_read_the_sign_of_a_constant_that_it_rounds_to_zero(negat
     u = sa.Utility(f"{form.replace('C', negative)} * log(1 + k)")
     params = dict.fromkeys(u.parameters, 10)
     assert sa.analyze(u, 5, params=params).increasing.holds is rises
+
+
+def test_a_repeated_factor_keeps_its_sign():
+    assert sa.analyze("a*asinh(k - exp(-k) - sqrt(2))", 0.5).concave.holds is False
+
+
+@pytest.mark.parametrize(
+    ("text", "holds", "conclusion"),
+    [
+        ("log(1 + k)", True, "dropped whenever pᵢ·f(0⁺) ≤ λ"),
+        ("min(k, 1)", True, "dropped whenever pᵢ·f(0⁺) < λ"),
+        ("sqrt(k)", False, "is ever dropped"),
+        ("k^2/(1 + k^2)", True, "only where"),
+        ("k - a k^2", True, "only where"),
+        ("-sqrt(k)", False, "only where"),
+    ],
+)
+def test_dropping_is_concluded_only_for_a_rising_concave_utility(text, holds, conclusion):
+    verdict = sa.analyze(text).drops
+    assert verdict.holds is holds and conclusion in verdict.reason
+
+
+@pytest.mark.parametrize("claim", ["increasing", "concave", "strictly_concave", "drops"])
+def test_a_condition_keeps_the_utility_real(claim):
+    condition = getattr(sa.analyze("k^a + log(r - 2)"), claim).condition
+    exponent = 2 if claim == "drops" else R(1, 2)
+    assert condition.subs({a: exponent, r: 3}) and not condition.subs({a: exponent, r: 1})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Piecewise((0, log(k) < 0), (log(k), True))",
+        "Piecewise((0, 1/k > 1), (log(k), True))",
+        "Piecewise((-1, k <= 0), (0, log(k) < 0), (log(k), True))",
+        "Piecewise((0, (k <= 0) | (log(k) < 0)), (log(k), True))",
+        "Heaviside(log(k)) log(k)",
+        "sign(log(k)) + k",
+        "sign(k - 1) + max(-1/k, -2)",
+    ],
+)
+def test_a_condition_that_is_undefined_at_zero(text):
+    assert sa.analyze(text).concave.holds is False
+    for solver in (sa.solve, sa.solve_array):
+        with pytest.raises(sa.AssumptionError):
+            solver(text, [2, 1], 5)
+
+
+def test_a_jump_at_zero_is_seen_before_a_case_that_is_undefined_there():
+    with pytest.raises(sa.AssumptionError, match="jumps at zero"):
+        sa.solve("Piecewise((-1, k <= 0), (k, log(k) < 0), (1 + log(k), True))", [2, 1], 5)
+
+
+@pytest.mark.parametrize("text", ["Piecewise((k, k < log(a - 2)), (1, True))", "Heaviside(k - sqrt(a - 2))"])
+def test_a_parameter_that_makes_a_condition_complex(text):
+    with pytest.raises(sa.SymallocError):
+        sa.solve(text, [2, 1], 5, params={"a": 1})
+    with pytest.raises(sa.InputError):
+        sa.analyze(text, params={"a": 1})
+
+
+def test_no_value_is_invented_in_the_middle_of_a_jump():
+    assert sa.analyze("abs(k - 1)/(k - 1)").increasing.holds is not True
+
+
+@pytest.mark.parametrize(
+    ("text", "upto", "increasing", "concave"),
+    [
+        ("k + floor(k)", 5, True, False),
+        ("k + floor(k)", R(1, 2), True, True),
+        ("k + floor(k)", 1, True, False),
+        ("k + ceiling(k)", 1, True, True),
+        ("k - floor(k)", 1, False, True),
+        ("sqrt(ceiling(k^2))", 3, True, False),
+        ("floor(floor(k)/2) + min(k, 3)", 7, True, False),
+        ("floor(k + log(1 + k))", 3, True, False),
+        ("k + floor(sin(k))", 2, False, False),
+        ("floor(k) + ceiling(-k)", 4, True, True),
+        ("k + floor(k)", None, None, False),
+        ("k + floor(k)", 10**9, None, False),
+        ("k - 2 floor(k/1000)", None, False, False),
+        ("floor(k) + floor(100 k)", None, None, False),
+        ("k + floor(1/k)", 1, False, False),
+        ("floor(exp(k))", None, None, False),
+        ("k + floor(a k)", 5, None, None),
+    ],
+)
+def test_staircases(text, upto, increasing, concave):
+    analysis = sa.analyze(text, upto)
+    for claim, expected in (("increasing", increasing), ("concave", concave)):
+        verdict = getattr(analysis, claim)
+        assert verdict.holds is expected, verdict
+        if expected is False:
+            assert_refutes(analysis.utility.expr, claim, verdict, upto)
+
+
+def test_a_staircase_is_printed_and_is_refused_by_the_concave_solver():
+    assert sa.Utility("k floor(k)").marginal == sp.floor(k) and "Refuted" in str(sa.analyze("k + floor(k)", 5))
+    for solver in (sa.solve, sa.solve_array):
+        with pytest.raises(sa.AssumptionError, match="not concave"):
+            solver("k + floor(k)", [2, 1], 5)
+        with pytest.raises(sa.AssumptionError, match="continuous"):
+            solver("k - floor(k)", [2, 1], price=0.5, upper=1)
+        with pytest.raises(sa.AssumptionError, match="jumps at zero"):
+            solver("sqrt(k) + ceiling(k)", [2, 1], 1)

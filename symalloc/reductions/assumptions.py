@@ -7,7 +7,7 @@ import sympy as sp
 
 from symalloc.errors import AssumptionError
 from symalloc.evaluate.balls import ball
-from symalloc.evaluate.functions import SWITCHES
+from symalloc.evaluate.functions import STAIRCASES, SWITCHES
 from symalloc.evaluate.program import Opaque, X
 from symalloc.formats.notation import brief, prose, shortened, text
 from symalloc.model.utility import Utility, formula_of
@@ -15,7 +15,7 @@ from symalloc.precision import lazy
 from symalloc.proof.conditions import is_met
 from symalloc.proof.domain import natural_region
 from symalloc.proof.ends import limit
-from symalloc.proof.pieces import Piece, formula_at, formula_beside
+from symalloc.proof.pieces import JUMPING, Piece, formula_at, formula_beside
 from symalloc.proof.prover import Prover, prover_for
 from symalloc.proof.region import Region
 from symalloc.proof.resource import is_linear
@@ -25,6 +25,7 @@ from symalloc.reductions.branch import utility_ball
 from symalloc.symbolic.building import substitute
 from symalloc.symbolic.constants import compare, is_not_finite
 from symalloc.symbolic.formula import in_table_functions
+from symalloc.symbolic.points import value_at
 
 Values = dict[sp.Symbol, sp.Expr]
 REMEMBERED_RANGES = 8
@@ -94,7 +95,7 @@ def prove_family(formula: sp.Expr, rising: bool, region: Region) -> Family | Non
 
 def _jump_at_ends(prover: Prover) -> sp.Expr | None:
     """An end where u is not shown to equal its limit. A concave function may jump there, and then lack an optimum."""
-    if not prover.expr.has(sp.Piecewise):
+    if not prover.expr.has(*JUMPING):
         return None
     region = prover.region
     for end, side, piece in ((region.low, 1, prover.pieces[0]), (region.high, -1, prover.pieces[-1])):
@@ -176,12 +177,13 @@ def doubt_at_point(utility: Utility, values: tuple[sp.Expr, ...], point: sp.Expr
 
 def refuse_jump_at_zero(utility: Utility, values: tuple[sp.Expr, ...] | None = None) -> None:
     """u(0) means u(0⁺). If the user's formula says otherwise, the best allocation may be approached and never met."""
-    if utility.var.is_positive or not utility.expr.has(sp.Piecewise, sp.Heaviside, sp.sign):
+    has_case_at_zero = not utility.var.is_positive and utility.expr.has(sp.Piecewise, sp.Heaviside, sp.sign)
+    if not (has_case_at_zero or utility.expr.has(*STAIRCASES)):
         return
     bound = {} if values is None else dict(zip(utility.parameters, values, strict=True))
     first = formula_beside(substitute(formula_of(utility), bound), sp.S.Zero, 1)
     near = None if first is None else limit(first, sp.S.Zero, 1)
-    stated = substitute(in_table_functions(utility.expr), bound | {utility.var: sp.S.Zero})
+    stated = value_at(in_table_functions(utility.expr), bound | {utility.var: sp.S.Zero})
     if near is not None and not is_not_finite(stated) and not stated.has(*SWITCHES) and compare(stated, near):
         verdict = Verdict(None, prose("u jumps at zero: u(0) = {}, but u(0⁺) = {}.", stated, near))
         raise AssumptionError(
