@@ -84,9 +84,8 @@ def test_a_lost_factor(plant):
 
 def test_a_missed_root_does_not_certify_a_solution(plant):
     plant(piece_signs, "exact_chart", without_roots)
-    with pytest.warns(sa.UncertifiedWarning) as caught:
-        best = sa.solve("k^2/(1 + k^2)", [1, 1], 8)
-    assert not best.certified and CrossCheckWarning in [warning.category for warning in caught]
+    with objection(), pytest.raises(sa.SymallocError):
+        sa.solve("k^2/(1 + k^2)", [1, 1], 8)
 
 
 def test_a_wrong_derivative_of_the_right_sign(plant):

@@ -26,6 +26,10 @@ _FACTORIAL_LIKE = (sp.gamma, sp.loggamma, sp.polygamma, sp.factorial, sp.beta)
 _SIGN_READERS = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
 
 
+class NotComparableError(InputError, TypeError):
+    """SymPy's refusal to order a complex or undefined value, as an error that users can act on."""
+
+
 def height(expr: sp.Basic) -> int:
     """The bits in the longest rational of an expression."""
     numbers = [expr] if expr.is_Rational else expr.atoms(sp.Rational)
@@ -65,7 +69,14 @@ def build(head: Any, args: Sequence[Any]) -> Any:
         args = list(map(hold_misjudged, args))
     if head in (sp.Min, sp.Max) and any(arg.has(X, Held) for arg in args):
         return head(*args, evaluate=False)  # SymPy would compare every pair, slowly and by methods of its own
-    return head(*args)
+    try:
+        return head(*args)
+    except (TypeError, ValueError) as error:
+        if head not in _SIGN_READERS:
+            raise
+        raise NotComparableError(
+            f"The formula compares a value that is not a real number ({error}). Check it, and its parameters' values."
+        ) from None
 
 
 def power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
