@@ -1,0 +1,16 @@
+"""A small, independent checker for saved results.
+
+It imports python-flint and the standard library, and nothing else, so this folder can be copied and read by itself.
+docs/checker.md specifies the file and the argument. Each module uses only those before it:
+
+    errors, reals, intervals, functions     numbers, and the functions of them
+    formulas, expressions, evaluation       a stored expression, its derivatives and its values
+    origin, cells, curves                   bounds on a utility: next to zero, on a cell, and across joints
+    problem, peaks, boxes                   the greatest gain of one item, and the dual bound on a box
+    points, optimality                      the enclosed optimum, and the proof that nothing in a box beats it
+    claims, trees, checking                 what the file claims, its tree of boxes, and the verdict
+"""
+
+from .checking import check
+
+__all__ = ["check"]

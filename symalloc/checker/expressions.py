@@ -1,0 +1,223 @@
+"""Read a stored expression, which is a tree of SymPy's class names, as a formula."""
+
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from flint import arb, fmpz
+
+from . import functions, reals
+from .errors import Unsupported
+from .formulas import (
+    KAPPA,
+    PI,
+    UNDEFINED,
+    Formula,
+    add,
+    call,
+    constant,
+    divide,
+    is_constant,
+    make,
+    multiply,
+    power,
+    subtract,
+)
+from .functions import ASIN, ATAN, COS, EXP, LOG, SIN
+from .reals import HALF, MINUS_ONE, Real, number
+
+MAX_ORDER = 40
+_FRACTION = re.compile(r"-?[0-9]{1,500000}(/[1-9][0-9]{0,500000})?")
+_ONE, _TWO, _RIGHT_ANGLE = constant(1), constant(2), constant(PI * HALF)
+# Whether each relation holds when its left side is below, equal to and above its right side.
+_RELATIONS = {
+    "StrictLessThan": (True, False, False),
+    "LessThan": (True, True, False),
+    "Equality": (False, True, False),
+    "Unequality": (True, False, True),
+    "GreaterThan": (False, True, True),
+    "StrictGreaterThan": (False, False, True),
+}
+
+
+def _negative(x: Formula) -> Formula:
+    return multiply(constant(-1), x)
+
+
+def _choice(test: Formula, below: Formula, at: Formula, above: Formula) -> Formula:
+    if is_constant(test):
+        return (below, at, above)[reals.sign(test.detail) + 1]
+    return make("choice", (test, below, at, above))
+
+
+def _floor(x: Formula) -> Formula:
+    return constant(reals.floor(x.detail)) if is_constant(x) else make("floor", (x,))
+
+
+def _power(base: Formula, exponent: Formula) -> Formula:
+    if is_constant(exponent):
+        return power(base, exponent.detail)
+    return call(EXP, multiply(exponent, call(LOG, base)))
+
+
+def _product(*factors: Formula) -> Formula:
+    """x/(cx + b) becomes (1 − b/(cx + b))/c. There x occurs once, so its intervals are tight however wide the cell."""
+    product = multiply(*factors)
+    varying = [part for part in product.parts if not is_constant(part)]
+    if product.operation != "product" or len(varying) != 2:
+        return product
+    for x, inverse in (varying, varying[::-1]):
+        if inverse.operation != "power" or inverse.detail != MINUS_ONE or inverse.parts[0].operation != "sum":
+            continue
+        term, b, *others = inverse.parts[0].parts
+        c = term.parts[-1] if term.operation == "product" else _ONE
+        if not others and is_constant(b) and is_constant(c) and term is multiply(x, c):
+            scale = multiply(*filter(is_constant, product.parts))
+            return multiply(divide(scale, c), subtract(_ONE, multiply(b, inverse)))
+    return product
+
+
+def _order(formula: Formula) -> Real:
+    if not is_constant(formula):
+        raise Unsupported("The order of a function depends on κ.")
+    return formula.detail
+
+
+def _polygamma(n: Formula, x: Formula) -> Formula:
+    if _order(n) not in map(number, range(MAX_ORDER + 1)):
+        raise Unsupported(f"The order of polygamma is not a whole number from 0 to {MAX_ORDER}.")
+    return call(functions.polygamma(reals.floor(n.detail)), x)
+
+
+def _gamma(x: Formula) -> Formula:
+    return call(EXP, call(functions.polygamma(-1), x))
+
+
+def _sinh(x: Formula) -> Formula:
+    return divide(subtract(call(EXP, x), call(EXP, _negative(x))), _TWO)
+
+
+def _cosh(x: Formula) -> Formula:
+    return divide(add(call(EXP, x), call(EXP, _negative(x))), _TWO)
+
+
+def _acos(x: Formula) -> Formula:
+    return subtract(_RIGHT_ANGLE, call(ASIN, x))
+
+
+def _asinh(x: Formula) -> Formula:
+    return call(LOG, add(x, power(add(power(x, number(2)), _ONE), HALF)))
+
+
+def _acosh(x: Formula) -> Formula:
+    return call(LOG, add(x, power(subtract(power(x, number(2)), _ONE), HALF)))
+
+
+def _atanh(x: Formula) -> Formula:
+    return divide(subtract(call(LOG, add(_ONE, x)), call(LOG, subtract(_ONE, x))), _TWO)
+
+
+_MEANINGS: dict[str, Callable[..., Formula]] = {
+    "Pi": lambda: constant(PI),
+    "Exp1": lambda: call(EXP, _ONE),
+    "EulerGamma": lambda: constant(reals.applied(arb.const_euler)),
+    "Catalan": lambda: constant(reals.applied(arb.const_catalan)),
+    "GoldenRatio": lambda: divide(add(_ONE, power(constant(5), HALF)), _TWO),
+    "Held": lambda x: x,
+    "Add": add,
+    "Mul": _product,
+    "Pow": _power,
+    "exp": lambda x: call(EXP, x),
+    "log": lambda x: call(LOG, x),
+    "sin": lambda x: call(SIN, x),
+    "cos": lambda x: call(COS, x),
+    "tan": lambda x: divide(call(SIN, x), call(COS, x)),
+    "cot": lambda x: divide(call(COS, x), call(SIN, x)),
+    "sec": lambda x: divide(_ONE, call(COS, x)),
+    "csc": lambda x: divide(_ONE, call(SIN, x)),
+    "asin": lambda x: call(ASIN, x),
+    "acos": _acos,
+    "atan": lambda x: call(ATAN, x),
+    "acot": lambda x: _choice(x, call(ATAN, divide(_ONE, x)), _RIGHT_ANGLE, call(ATAN, divide(_ONE, x))),
+    "asec": lambda x: _acos(divide(_ONE, x)),
+    "acsc": lambda x: call(ASIN, divide(_ONE, x)),
+    "sinh": _sinh,
+    "cosh": _cosh,
+    "tanh": lambda x: subtract(_ONE, divide(_TWO, add(call(EXP, multiply(_TWO, x)), _ONE))),
+    "coth": lambda x: add(_ONE, divide(_TWO, subtract(call(EXP, multiply(_TWO, x)), _ONE))),
+    "sech": lambda x: divide(_ONE, _cosh(x)),
+    "csch": lambda x: divide(_ONE, _sinh(x)),
+    "asinh": _asinh,
+    "acosh": _acosh,
+    "atanh": _atanh,
+    "acsch": lambda x: _asinh(divide(_ONE, x)),
+    "asech": lambda x: _acosh(divide(_ONE, x)),
+    "acoth": lambda x: _atanh(divide(_ONE, x)),
+    "erf": lambda x: call(functions.ERF, x),
+    "erfc": lambda x: call(functions.ERFC, x),
+    "LambertW": lambda x: call(functions.LAMBERT_W, x),
+    "loggamma": lambda x: call(functions.polygamma(-1), x),
+    "gamma": _gamma,
+    "factorial": lambda x: _gamma(add(x, _ONE)),
+    "beta": lambda a, b: divide(multiply(_gamma(a), _gamma(b)), _gamma(add(a, b))),
+    "polygamma": _polygamma,
+    "besseli": lambda n, x: call(functions.bessel_i(_order(n)), x),
+    "uppergamma": lambda s, x: make("uppergamma", (s, x)),
+    "Abs": lambda x: _choice(x, _negative(x), constant(0), x),
+    "Min": lambda *parts: reduce(lambda a, b: _choice(subtract(a, b), a, a, b), parts),
+    "Max": lambda *parts: reduce(lambda a, b: _choice(subtract(a, b), b, a, a), parts),
+    "sign": lambda x: _choice(x, constant(-1), constant(0), _ONE),
+    "Heaviside": lambda x, middle: _choice(x, constant(0), middle, _ONE),
+    "floor": _floor,
+    "ceiling": lambda x: _negative(_floor(_negative(x))),
+}
+
+
+class Reader:
+    """`variable` is the stored symbol that stands for κ, and `params` holds the other symbols' values by name."""
+
+    def __init__(self, variable: Any = None, params: dict[str, Real] | None = None) -> None:
+        self._variable, self._params = variable, params or {}
+        self.names: set[str] = set()
+        """Of all the functions that were met."""
+
+    def formula(self, tree: Any) -> Formula:
+        if isinstance(tree, str) and _FRACTION.fullmatch(tree):
+            return constant(number(*map(fmpz, tree.split("/"))))
+        name, *arguments = tree
+        self.names.add(name)
+        if name in ("Symbol", "Dummy"):
+            return KAPPA if tree == self._variable else constant(self._params[arguments[0]])
+        if name == "Piecewise":
+            result = UNDEFINED
+            for _, value, condition in reversed(arguments):
+                result = self._if(condition, self.formula(value), result)
+            return result
+        if name not in _MEANINGS or (name == "LambertW" and len(arguments) > 1):
+            raise Unsupported(f"The checker does not evaluate {str(name)[:30]!r} in a formula.")
+        return _MEANINGS[name](*map(self.formula, arguments))
+
+    def _if(self, condition: Any, then: Formula, otherwise: Formula) -> Formula:
+        match condition:
+            case ["BooleanTrue"] | ["And"]:
+                return then
+            case ["BooleanFalse"] | ["Or"]:
+                return otherwise
+            case ["Not", inner]:
+                return self._if(inner, otherwise, then)
+            case ["And", first, *rest]:
+                return self._if(first, self._if(["And", *rest], then, otherwise), otherwise)
+            case ["Or", first, *rest]:
+                return self._if(first, then, self._if(["Or", *rest], then, otherwise))
+            case ["ITE", test, first, second]:
+                return self._if(test, self._if(first, then, otherwise), self._if(second, then, otherwise))
+        name, left, right = condition
+        outcomes = [then if holds else otherwise for holds in _RELATIONS[name]]
+        return _choice(subtract(self.formula(left), self.formula(right)), *outcomes)
+
+
+def read_number(tree: Any) -> Real:
+    if not is_constant(formula := Reader().formula(tree)):
+        raise Unsupported("A number of the problem was not shown to be real and finite.")
+    return formula.detail

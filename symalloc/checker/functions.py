@@ -1,0 +1,127 @@
+"""The functions that the checker knows, at exact points, on intervals and as Taylor series.
+
+Other functions of a stored formula are rewritten in terms of these as it is read.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+from flint import acb, arb, arb_series
+
+from . import reals
+from .errors import Singular
+from .intervals import POSITIVE, WHOLE_LINE, Interval
+from .reals import Real
+
+UNIT = Interval(arb(-1), arb(1), is_open=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    name: str
+    on_ball: Callable[[arb], arb]
+    on_series: Callable[[arb_series], arb_series]
+    trend: int = 0
+    """1 or −1 if it rises or falls strictly on all its domain, and otherwise 0."""
+    domain: Interval = WHOLE_LINE
+    """It is real and analytic here."""
+    image: Interval = WHOLE_LINE
+    exactly: Callable[[Real], Real] | None = None
+    order: Real = reals.ZERO
+    trend_on: Callable[[Interval], int] | None = None
+    """For a function without a trend: 1 or −1 if it rises or falls strictly on this interval."""
+
+    def at(self, x: Real) -> Real:
+        """The ends of the domain are allowed: where its ball is finite, the function is continuous."""
+        if not self.domain.low <= x.ball <= self.domain.high:
+            raise Singular
+        return self.exactly(x) if self.exactly else reals.applied(self.on_ball, x)
+
+    def across(self, x: Interval) -> Interval:
+        if not (x.is_above(self.domain.low) or self.domain.low == WHOLE_LINE.low):
+            raise Singular
+        if not (x.is_below(self.domain.high) or self.domain.high == WHOLE_LINE.high):
+            raise Singular
+        if trend := self.trend_on(x) if self.trend_on else self.trend:
+            return x.mapped(lambda end: self.on_ball(arb(end)), trend) & self.image
+        value = self.on_ball(x.ball)
+        return Interval(value, value) & self.image
+
+    def of_series(self, series: arb_series) -> arb_series:
+        if not self.domain.low < series[0] < self.domain.high:
+            raise Singular
+        return self.on_series(series)
+
+
+def _composed(derivatives: list[arb], series: arb_series) -> arb_series:
+    """F(series), from the derivatives of F at the series' constant term."""
+    step = arb_series([0, *series.coeffs()[1:]], prec=series.prec)
+    result = arb_series([], prec=series.prec)
+    for j in reversed(range(series.prec)):
+        result = result * step + derivatives[j] / math.factorial(j)
+    return result
+
+
+def _tightly(function: Function, x: arb) -> arb:
+    """Arb is loose on a wide ball, where the values at its ends bound a monotone function."""
+    if function.trend and x.rel_accuracy_bits() < 40:
+        return function.on_ball(x.lower()).union(function.on_ball(x.upper()))
+    return function.on_ball(x)
+
+
+@cache
+def polygamma(n: int) -> Function:
+    """The derivative of log Γ of order n + 1, so that n = −1 is log Γ itself."""
+
+    def on_ball(x: arb) -> arb:
+        if n < 1:
+            return x.digamma() if n == 0 else x.lgamma()
+        return acb(x).polygamma(acb(n)).real
+
+    def on_series(series: arb_series) -> arb_series:
+        return _composed([_tightly(polygamma(n + j), series[0]) for j in range(series.prec)], series)
+
+    function = Function("polygamma", on_ball, on_series, domain=POSITIVE, order=reals.number(n))
+    return (
+        replace(function, trend=(-1) ** n)
+        if n >= 0
+        else replace(function, trend_on=lambda x: polygamma(0).across(x).sign)
+    )
+
+
+@cache
+def bessel_i(order: Real) -> Function:
+    """Iₙ on positive arguments, where it rises if n ≥ 0. Its derivative is the mean of Iₙ₋₁ and Iₙ₊₁."""
+    if order.is_rational and order.rational.q == 1 and order.rational < 0:
+        return bessel_i(-order)
+
+    def on_series(series: arb_series) -> arb_series:
+        neighbours = [bessel_i(order + reals.number(shift)) for shift in range(1 - series.prec, series.prec)]
+        values = {function: _tightly(function, series[0]) for function in set(neighbours)}
+        row, derivatives = [values[function] for function in neighbours], []
+        while row:
+            derivatives.append(row[len(row) // 2])
+            row = [(a + b) / 2 for a, b in zip(row, row[2:], strict=False)]
+        return _composed(derivatives, series)
+
+    trend, image = (1, POSITIVE) if order.ball >= 0 else (0, WHOLE_LINE)
+    return Function("besseli", lambda x: x.bessel_i(order.ball), on_series, trend, POSITIVE, image, order=order)
+
+
+def upper_gamma(s: arb, x: arb) -> arb:
+    return x.gamma_upper(s) if x > 0 else arb.nan()
+
+
+_ABOVE_BRANCH_POINT = Interval((-arb(-1).exp()).upper(), POSITIVE.high, is_open=True)
+
+EXP = Function("exp", arb.exp, arb_series.exp, 1, image=POSITIVE, exactly=reals.exp)
+LOG = Function("log", arb.log, arb_series.log, 1, POSITIVE, exactly=reals.log)
+SIN = Function("sin", arb.sin, arb_series.sin, image=Interval(arb(-1), arb(1)), trend_on=lambda x: COS.across(x).sign)
+COS: Function = Function("cos", arb.cos, arb_series.cos, image=Interval(arb(-1), arb(1)))
+ASIN = Function("asin", arb.asin, arb_series.asin, 1, UNIT)
+ATAN = Function("atan", arb.atan, arb_series.atan, 1)
+ERF = Function("erf", arb.erf, arb_series.erf, 1, image=UNIT)
+ERFC = Function("erfc", arb.erfc, arb_series.erfc, -1, image=Interval(arb(0), arb(2), is_open=True))
+LAMBERT_W = Function("LambertW", arb.lambertw, arb_series.lambertw, 1, _ABOVE_BRANCH_POINT)

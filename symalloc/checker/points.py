@@ -1,0 +1,263 @@
+"""From a rough allocation to a feasible one that meets the optimality conditions exactly.
+
+Items on a bound, a joint or a step are placed there exactly. Interval Newton encloses the free ones.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from flint import arb, ctx
+
+from . import reals
+from .cells import Piece
+from .errors import Singular, Undecided
+from .evaluation import taylor
+from .problem import Item, Problem
+from .reals import HALF, ZERO, Real, compare, number
+
+MAX_NEWTON_STEPS = 24
+SIDES = {"fixed": 0, "above": 1, "below": -1}
+
+
+class Hint(NamedTuple):
+    """Roughly where an item is, and how: "free"; "fixed" at a bound, joint or step; or just "above" or "below" one."""
+
+    kind: str
+    near: Real
+
+
+class _Free(NamedTuple):
+    """Free items that are alike, and start alike, move as one."""
+
+    piece: Piece
+    p: Real
+    cost: Real
+    near: Real
+
+
+@dataclass(eq=False)
+class Point:
+    problem: Problem
+    positions: list[Real]
+    values: list[Real]
+    pieces: list[Piece | None]
+    """For the free items, on which (p/c)·u′ = λ."""
+    known_multiplier: Real | None
+    value: Real
+    spent: Real
+    is_attained: bool
+    """False if some item only approaches a joint, and has the limit of u there."""
+
+    @property
+    def objective(self) -> Real:
+        return self.value - self.spent * (self.problem.price or ZERO)
+
+    @cached_property
+    def multiplier(self) -> Real:
+        """λ. Where no item is free to set it, it is what the last unit of the budget gained."""
+        problem = self.problem
+        if self.known_multiplier is not None:
+            return self.known_multiplier
+        if problem.is_ceiling and problem.target is None and self.spent != problem.budget:
+            return ZERO
+        placed = dict.fromkeys(zip(problem.items, self.positions, strict=True))
+        if gains := [_marginal(item, x, -1) for item, x in placed if x != item.lower]:
+            return reals.least(gains)
+        return -reals.least([-_marginal(item, x, 1) for item, x in placed if x != item.upper] or [ZERO])
+
+
+def _marginal(item: Item, x: Real, side: int) -> Real:
+    """The gain for each unit of spending just above (`side` 1) or below (−1) a point."""
+    if item.step is None:
+        return item.p * item.curve.piece_beside(x, side).slope(x) / item.cost
+    step = item.step * number(side)
+    return item.p * (item.curve.value(x + step) - item.curve.value(x)) / (step * item.cost)
+
+
+def landmarks(item: Item) -> list[Real]:
+    return [item.lower, *([item.upper] if item.upper else []), *item.curve.joints]
+
+
+def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
+    """`multiplier` is a rough λ. Under a ceiling, a λ of exactly 0 says that the budget need not be spent."""
+    placed: dict[int, tuple[Real, Real]] = {}
+    free: dict[int, _Free] = {}
+    for index, (item, (kind, near)) in enumerate(zip(problem.items, hints, strict=True)):
+        if kind == "free" and item.step is None:
+            free[index] = _Free(item.curve.piece_beside(near, 1), item.p, item.cost, near)
+        else:
+            placed[index] = _place(item, near, SIDES[kind])
+    level = problem.price
+    if problem.is_ceiling and problem.target is None and multiplier == ZERO:
+        level = ZERO
+    is_binding = bool(free) and level is None
+    if free:
+        rest = _Remainder(problem, placed, Counter(free.values())) if is_binding else None
+        solution, level = _solve(Counter(free.values()), rest, level, multiplier)
+        placed |= {index: _checked(problem.items[index], own.piece, solution[own]) for index, own in free.items()}
+    positions, values = ([placed[index][part] for index in range(len(hints))] for part in (0, 1))
+    value = reals.total(item.p * own for item, own in zip(problem.items, values, strict=True))
+    spent = problem.spending(positions)
+    if is_binding and problem.target is not None:
+        value = problem.target
+    elif is_binding and problem.budget is not None:
+        spent = problem.budget
+    _check_feasible(problem, positions, value, spent)
+    pieces = [free[index].piece if index in free else None for index in range(len(hints))]
+    is_attained = all(kind in ("free", "fixed") for kind, _ in hints)
+    known = level if free or problem.price is not None else None
+    return Point(problem, positions, values, pieces, known, value, spent, is_attained)
+
+
+def _place(item: Item, near: Real, side: int) -> tuple[Real, Real]:
+    if item.step is not None:
+        x = item.rounded(near + item.step * HALF, -1)
+        return x, item.curve.value(x)
+    x = min(landmarks(item), key=lambda landmark: abs(landmark.ball - near.ball).mid())
+    return x, item.curve.limit(item.curve.piece_beside(x, side), x) if side else item.curve.value(x)
+
+
+def _checked(item: Item, piece: Piece, x: Real) -> tuple[Real, Real]:
+    """The last piece reaches as far as any feasible allocation does, so its high end needs no check."""
+    high = None if piece is item.curve.pieces[-1] else piece.high
+    is_inside = compare(x, piece.low) >= 0 and (high is None or compare(x, high) <= 0)
+    if not is_inside or item.curve.value(x) != item.curve.limit(piece, x):
+        raise Undecided(f"The optimality conditions move an item off its piece of the utility, to κ = {x}.")
+    return x, item.curve.value(x)
+
+
+def _check_feasible(problem: Problem, positions: list[Real], value: Real, spent: Real) -> None:
+    for item, x in set(zip(problem.items, positions, strict=True)):
+        if compare(x, item.lower) < 0 or (item.upper is not None and compare(x, item.upper) > 0):
+            raise Undecided(f"The optimality conditions put an item outside its bounds, at κ = {x}.")
+    if problem.budget is not None and compare(spent, problem.budget) not in (0, -problem.is_ceiling):
+        raise Undecided(f"The allocation spends {spent}, which the budget does not allow.")
+    if problem.target is not None and compare(value, problem.target) < 0:
+        raise Undecided(f"The allocation reaches U = {value}, which is short of the target.")
+
+
+class _Remainder:
+    """The equation that the free items must meet: to spend what is left of the budget, or earn that of the target."""
+
+    def __init__(self, problem: Problem, placed: dict[int, tuple[Real, Real]], counts: Counter[_Free]) -> None:
+        self.is_target, self._counts = problem.target is not None, counts
+        items = problem.items
+        parts = (items[i].p * value if self.is_target else items[i].cost * x for i, (x, value) in placed.items())
+        self.amount: Real = (problem.target or problem.budget or ZERO) - reals.total(parts)
+
+    def shortfall(self, positions: dict[_Free, Real]) -> Real:
+        parts = (
+            (own.p * own.piece.value(x) if self.is_target else own.cost * x) * number(self._counts[own])
+            for own, x in positions.items()
+        )
+        return self.amount - reals.total(parts)
+
+    def shared(self, sharing: list[_Free], others: dict[_Free, Real]) -> dict[_Free, Real]:
+        """Items that start at one κ move together until the equation holds. It must be linear in their κ."""
+        start = sharing[0].near
+        rates = (
+            (own.p * own.piece.slope(start) if self.is_target else own.cost) * number(self._counts[own])
+            for own in sharing
+        )
+        shortfall = self.shortfall(others | dict.fromkeys(sharing, start))
+        return others | dict.fromkeys(sharing, start + shortfall / reals.total(rates))
+
+
+def _solve(
+    counts: Counter[_Free], rest: _Remainder | None, level: Real | None, start: Real
+) -> tuple[dict[_Free, Real], Real]:
+    """The positions of the free items, and λ. Either λ is known as `level`, or `rest` sets it."""
+
+    def marginal(own: _Free, x: Real) -> Real:
+        return own.p * own.piece.slope(x) / own.cost
+
+    curved = Counter({own: count for own, count in counts.items() if not own.piece.is_linear})
+    linear = [own for own in counts if own.piece.is_linear]
+    if rest and len(counts) == len(curved) == 1 and not rest.is_target:
+        ((own, x),) = rest.shared(list(curved), {}).items()
+        return {own: x}, marginal(own, x)
+    if rest and linear:
+        level = marginal(linear[0], linear[0].near)
+    positions: dict[_Free, Real] = {}
+    if curved:
+        equation = None if linear else rest
+        balls, level_ball = _interval_newton(curved, equation, (level or start).ball)
+        positions, level = _exactly(balls, equation, level) or (
+            {own: reals.enclosed(ball) for own, ball in balls.items()},
+            level or reals.enclosed(level_ball),
+        )
+    assert level is not None
+    positions |= {own: own.near for own in linear}
+    if rest and linear:
+        sharing = [own for own in linear if own.near == linear[-1].near]
+        positions = rest.shared(sharing, positions)
+    return positions, level
+
+
+def _exactly(
+    balls: dict[_Free, arb], rest: _Remainder | None, level: Real | None
+) -> tuple[dict[_Free, Real], Real] | None:
+    """The solution in short fractions, if there are some that solve the equations exactly."""
+    positions = {}
+    for own, ball in balls.items():
+        if (x := reals.short_fraction_in(ball)) is None:
+            return None
+        positions[own], marginal = x, own.p * own.piece.slope(x) / own.cost
+        if marginal != (level := level or marginal):
+            return None
+    assert level is not None
+    return (positions, level) if rest is None or rest.shortfall(positions) == ZERO else None
+
+
+def _interval_newton(counts: Counter[_Free], rest: _Remainder | None, level: arb) -> tuple[dict[_Free, arb], arb]:
+    """Enclose a solution of p·u′(κ) = λ·c for each item, together with `rest`. Without `rest`, λ stays as it is.
+
+    With the derivatives enclosed over a box, the linearised equations map the box into a new one. If that lies inside
+    the old, it holds a solution, by Brouwer's theorem.
+    """
+    free, points = list(counts), [own.near.ball.mid() for own in counts]
+    level = level.mid() if rest else level
+    for _ in range(MAX_NEWTON_STEPS):
+        at_points = [taylor(own.piece.formula, x, 3) for own, x in zip(free, points, strict=True)]
+        moves, shift = _newton_step(counts, rest, level, points, at_points, at_points)
+        sizes = [(move.mid() / x, move.rad() / x) for move, x in zip(moves, points, strict=True)]
+        if all(size * size < noise + arb((1, -ctx.prec)) for size, noise in sizes):
+            boxes = [arb(x, 4 * abs(move) + x * arb((1, 4 - ctx.prec))) for move, x in zip(moves, points, strict=True)]
+            across = [taylor(own.piece.formula, box, 3) for own, box in zip(free, boxes, strict=True)]
+            moves, shift = _newton_step(counts, rest, level, points, at_points, across)
+            images = [x + move for x, move in zip(points, moves, strict=True)]
+            if all(map(arb.contains_interior, boxes, images)):
+                return dict(zip(free, images, strict=True)), level + shift
+            break
+        points = [(x + move).mid() for x, move in zip(points, moves, strict=True)]
+        level = (level + shift).mid() if rest else level
+    raise Undecided("No solution of the optimality conditions was found near the stated allocation.")
+
+
+def _newton_step(
+    counts: Counter[_Free],
+    rest: _Remainder | None,
+    level: arb,
+    points: list[arb],
+    at_points: list[list[arb]],
+    across: list[list[arb]],
+) -> tuple[list[arb], arb]:
+    """The changes of each κ and of λ. Each κ moves by `own_move` + `rate` · (the change of λ)."""
+    own_moves, rates = [], []
+    missing, response = rest.amount.ball if rest else arb(0), arb(0)
+    for (own, count), x, (value, slope, _), (_, slopes, half_bends) in zip(
+        counts.items(), points, at_points, across, strict=True
+    ):
+        p, cost = own.p.ball, own.cost.ball
+        own_moves.append((level * cost - p * slope) / (2 * p * half_bends))
+        rates.append(cost / (2 * p * half_bends))
+        share, share_slope = (p * value, p * slopes) if rest and rest.is_target else (cost * x, cost)
+        missing -= count * (share + share_slope * own_moves[-1])
+        response += count * share_slope * rates[-1]
+    shift = missing / response if rest else arb(0)
+    moves = [own_move + rate * shift for own_move, rate in zip(own_moves, rates, strict=True)]
+    if not all(map(arb.is_finite, moves)):
+        raise Singular
+    return moves, shift
