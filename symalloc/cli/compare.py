@@ -37,17 +37,18 @@ def grade(candidate: str, tolerance: str, as_json: bool, output: str | None, **o
 
 
 @click.command(cls=Command)
+@click.option("--digits", type=int, default=30, show_default=True, help="The most digits that a solver can earn.")
 @json_option
 @output_option
-def bench(as_json: bool, output: str | None) -> None:
-    """Grade SciPy's and CVXPY's solvers on problems with certified answers."""
+def bench(digits: int, as_json: bool, output: str | None) -> None:
+    """Grade SciPy's, CVXPY's and mpmath's solvers on problems with certified answers."""
     check_output(output)
     from symalloc.studies.benchmarking.benchmark import benchmark
     from symalloc.studies.benchmarking.peers import installed_peers
 
-    peers = installed_peers()
+    peers = installed_peers(digits)
     if "CVXPY/Clarabel" not in peers:
         click.echo("CVXPY is left out. To include it: pip install cvxpy", err=True)
-    table = benchmark(peers)
+    table = benchmark(peers, digits=digits)
     click.echo(table.to_json() if as_json else table.to_text())
     write_output(output, table)

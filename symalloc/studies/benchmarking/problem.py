@@ -1,98 +1,186 @@
-"""A problem as a float64 solver sees it."""
+"""A problem as a float64 solver sees it. Items that share a formula are evaluated together, as arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
 
+from symalloc.errors import InputError
 from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.program import compiled
+from symalloc.model.inputs import Number, Utilities, Weights
 from symalloc.model.problem import make_problem
 from symalloc.precision import working_bits
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
-from symalloc.reductions.branch import VALUE, utility_at
-from symalloc.reductions.segments import reduce_to_segments
+from symalloc.reductions.branch import VALUE, utility_ball
+from symalloc.reductions.segments import Segment
 from symalloc.solvers.arrays.block import Array
 from symalloc.solvers.arrays.forms import balanced
+from symalloc.studies.benchmarking.curves import Curve, curves_of
+from symalloc.studies.benchmarking.exact import ExactProblem
+
+ORDERS = (VALUE, SLOPE, CURVATURE)
 
 
 class BenchmarkProblem:
-    """Takes the arguments of `solve`, and offers them as floats.
+    """A problem for `benchmark` to hand to a solver: in floats, and as `exact` for a solver of higher precision.
 
-    `p`, `lower`, `upper` and `costs` are read-only arrays; `budget` or `price` is a float and the other is None.
-    `utilities` and `params` give each item's `Utility` and parameter values, for a solver that wants the formula.
+    Answers are graded against the problem as it was stated, in which 0.7 is 7/10. The floats are rounded from that, so
+    a solver that reads them can earn about 16 digits at most.
 
-    >>> problem = BenchmarkProblem("log(1 + k)", [3, 1], 2)
-    >>> problem.f([1, 3]).tolist(), problem.gradient([1, 3]).tolist()
-    ([0.5, 0.25], [1.5, 0.25])
+    The functions take one amount for each item, or one for all, and raise `InputError` for any other shape.
+
+    Args:
+        u: The utility: one for all items, or one for each.
+        p: The weights.
+        budget: The total to spend. Give this or `price`.
+        name: What the table of results calls the problem.
+        **options: `params`, `lower`, `upper`, `costs` and `price`, as for `solve`.
+
+    Attributes:
+        name: The problem's name.
+        n: The number of items.
+        p: The weights, as a read-only array.
+        lower: The lower bounds, likewise.
+        upper: The upper bounds, likewise, with `inf` for none.
+        costs: The cost of a unit of κ for each item, likewise.
+        budget: A float, or None at a price.
+        price: A float, or None with a budget.
+        utilities: Each item's `Utility`, for a solver that wants the formula.
+        params: Each item's exact parameter values, by symbol.
+        exact: The same fields as SymPy numbers, and the same functions in mpmath at the caller's precision.
+
+    Raises:
+        SymallocError: If the arguments state no problem, or a utility is not increasing and concave.
+
+    Example:
+        >>> problem = BenchmarkProblem("log(1 + k)", [0.7, 0.3], 2)
+        >>> problem.p.tolist(), problem.exact.p
+        ([0.7, 0.3], (7/10, 3/10))
     """
 
     @working_bits()
-    def __init__(self, u: Any, p: Any, budget: Any = None, *, name: str = "", **options: Any) -> None:
-        self._exact = exact = make_problem(u, p, budget, **options)
-        self.name, self.n = name, len(exact.items)
-        self.p, self.lower, self.upper, self.costs = (
-            np.array([FLOATS.number(getattr(item, field)) for item in exact.items])
-            for field in ("p", "lower", "upper", "cost")
-        )
-        for array in (self.p, self.lower, self.upper, self.costs):
-            array.flags.writeable = False
-        self.budget, self.price = (None if x is None else float(FLOATS.number(x)) for x in (exact.budget, exact.price))
-        self.utilities = tuple(item.utility for item in exact.items)
-        self.params = tuple(dict(zip(item.utility.parameters, item.values, strict=True)) for item in exact.items)
+    def __init__(
+        self, u: Utilities, p: Weights, budget: Number | None = None, *, name: str = "", **options: Any
+    ) -> None:
+        self._problem = make_problem(u, p, budget, **options)
+        curves = curves_of(self._problem)
+        self.exact = exact = ExactProblem(self._problem, curves, name)
+        self.name, self.n = name, exact.n
+        self.p, self.costs = _read_only(exact.p), _read_only(exact.costs)
+        self.lower, self.upper = _read_only(exact.lower), _read_only(exact.upper)
+        self.budget = None if exact.budget is None else float(FLOATS.number(exact.budget))
+        self.price = None if exact.price is None else float(FLOATS.number(exact.price))
+        self.utilities, self.params = exact.utilities, exact.params
+        self._formulas = _shared_formulas(curves)
         self._fixed_values = np.zeros(self.n)
-        alike: dict[Any, list[Any]] = {}
-        for group in reduce_to_segments(exact).groups:
-            if not group.segments and group.item.p:
-                self._fixed_values[group.indices] = float(utility_at(group.item._replace(p=group.item.p**0), group.low))
-            for segment in group.segments:
-                key = segment.branch.piece.expr, tuple(segment.branch.values), segment is group.segments[0]
-                alike.setdefault(key, []).extend((index, segment) for index in group.indices)
-        # Each piece overrides those before it from its low end on, so the first and the last extend beyond the range.
-        ordered = sorted(alike.items(), key=lambda pair: not pair[0][2])
-        self._pieces = [
-            _Piece(expr, parameters, is_first, members) for (expr, parameters, is_first), members in ordered
-        ]
+        for index, (item, curve) in enumerate(zip(self._problem.items, curves, strict=True)):
+            if item.p and not curve.segments:
+                self._fixed_values[index] = float(utility_ball(item.utility, item.values, curve.start))
 
-    def _evaluate(self, order: int, kappa: Any) -> Array:
-        x = np.broadcast_to(np.asarray(kappa, dtype=float), (self.n,))
-        result, starts = self._fixed_values * (order == VALUE), np.full(self.n, -np.inf)
-        with np.errstate(all="ignore"):
-            for piece in self._pieces:
-                own = x[piece.indices]
-                applies = piece.is_first | ((own > piece.low) & (piece.low > starts[piece.indices]))
-                values = np.where(own == piece.low, piece.at_low[order], piece.functions[order](own))
-                result[piece.indices[applies]], starts[piece.indices[applies]] = values[applies], piece.low[applies]
-        return result
+    def u(self, kappa: ArrayLike) -> Array:
+        """The array of utilities uᵢ(κᵢ) at the amounts `kappa`. Like `f` and `df`, it is 0 for an item with p = 0.
 
-    def u(self, kappa: Any) -> Array:
-        """uᵢ(κᵢ) for each item. It is 0 for an item with p = 0, as are `f` and `df`."""
+        Example:
+            >>> BenchmarkProblem("sqrt(k)", [3, 1], 13).u([9, 4]).tolist()
+            [3.0, 2.0]
+        """
         return self._evaluate(VALUE, kappa)
 
-    def f(self, kappa: Any) -> Array:
+    def f(self, kappa: ArrayLike) -> Array:
+        """The array of marginal utilities u′ᵢ(κᵢ) at the amounts `kappa`.
+
+        At a kink this is the slope on the left. It is 0 for an item that has no room to move.
+
+        Example:
+            >>> BenchmarkProblem("log(1 + k)", [3, 1], 4).f([1, 3]).tolist()
+            [0.5, 0.25]
+        """
         return self._evaluate(SLOPE, kappa)
 
-    def df(self, kappa: Any) -> Array:
+    def df(self, kappa: ArrayLike) -> Array:
+        """The array of second derivatives u″ᵢ(κᵢ) at the amounts `kappa`.
+
+        Example:
+            >>> BenchmarkProblem("log(1 + k)", [3, 1], 4).df([1, 3]).tolist()
+            [-0.25, -0.0625]
+        """
         return self._evaluate(CURVATURE, kappa)
 
-    def objective(self, kappa: Any) -> float:
-        """What is to be maximised: U, less any price."""
-        return float(self.p @ self.u(kappa) - (self.price or 0) * (self.costs @ kappa))
+    def objective(self, kappa: ArrayLike) -> float:
+        """What is to be maximised at the amounts `kappa`: Σ pᵢ uᵢ(κᵢ), less price · Σ cᵢ κᵢ.
 
-    def gradient(self, kappa: Any) -> Array:
+        Example:
+            >>> BenchmarkProblem("sqrt(k)", [3, 1], price=0.5).objective([9, 4])
+            4.5
+        """
+        amounts = self._read(kappa)
+        return float(self.p @ self.u(amounts) - (self.price or 0) * (self.costs @ amounts))
+
+    def gradient(self, kappa: ArrayLike) -> Array:
+        """The array of the objective's derivatives pᵢ u′ᵢ(κᵢ) − price · cᵢ at the amounts `kappa`.
+
+        Example:
+            >>> BenchmarkProblem("log(1 + k)", [3, 1], 4).gradient([1, 3]).tolist()
+            [1.5, 0.25]
+        """
         return self.p * self.f(kappa) - (self.price or 0) * self.costs
 
     def __repr__(self) -> str:
         return f"<BenchmarkProblem {self.name!r}: {self.n} items>"
 
+    def _read(self, kappa: ArrayLike) -> Array:
+        try:
+            return np.broadcast_to(np.asarray(kappa, dtype=float), (self.n,))
+        except (TypeError, ValueError):
+            raise InputError(f"kappa must be one real number, or a sequence of {self.n}.") from None
 
-class _Piece:
-    def __init__(self, expr: Any, parameters: tuple[Any, ...], is_first: bool, members: list[Any]) -> None:
-        indices, segments = zip(*members, strict=True)
-        self.indices, self.is_first = np.array(indices), is_first
-        self.low = np.array([FLOATS.number(segment.low) for segment in segments])
-        values = [np.array([FLOATS.number(s.branch.values[symbol]) for s in segments]) for symbol in parameters]
-        orders = (VALUE, SLOPE, CURVATURE)
-        self.functions = [
-            compiled((balanced(nth_derivative(expr, j)),), parameters).bind(FLOATS, values) for j in orders
-        ]
-        self.at_low = [np.array([float(s.branch.limit_ball(j, s.low, 1)) for s in segments]) for j in orders]
+    def _evaluate(self, order: int, kappa: ArrayLike) -> Array:
+        amounts = self._read(kappa)
+        result = self._fixed_values.copy() if order == VALUE else np.zeros(self.n)
+        with np.errstate(all="ignore"):
+            for formula in self._formulas:
+                formula.write_into(result, order, amounts)
+        return result
+
+
+def _read_only(values: Iterable[sp.Expr]) -> Array:
+    array = np.array([FLOATS.number(value) for value in values])
+    array.flags.writeable = False
+    return array
+
+
+class _SharedFormula:
+    """One formula, for all the items that have it as their first segment, or all as their second, and so on."""
+
+    def __init__(self, segments: dict[int, Segment], is_first: bool) -> None:
+        self._indices, self._is_first = np.array(list(segments)), is_first
+        self._low = _read_only(segment.low for segment in segments.values())
+        branches = [segment.branch for segment in segments.values()]
+        expr, parameters = branches[0].piece.expr, tuple(branches[0].values)
+        values = [_read_only(branch.values[symbol] for branch in branches) for symbol in parameters]
+        self._functions, self._limits_at_low = {}, {}
+        for order in ORDERS:
+            program = compiled((balanced(nth_derivative(expr, order)),), parameters)
+            self._functions[order] = program.bind(FLOATS, values)
+            limits = [segment.branch.limit_ball(order, segment.low, 1) for segment in segments.values()]
+            self._limits_at_low[order] = np.array(list(map(float, limits)))
+
+    def write_into(self, result: Array, order: int, amounts: Array) -> None:
+        """Overwrite the result for each item whose amount reaches this segment."""
+        own = amounts[self._indices]
+        values = np.where(own == self._low, self._limits_at_low[order], self._functions[order](own))
+        applies = self._is_first | (own > self._low)
+        result[self._indices[applies]] = values[applies]
+
+
+def _shared_formulas(curves: list[Curve]) -> list[_SharedFormula]:
+    """In an order in which each item's later segments come after its earlier ones."""
+    alike: dict[tuple[int, sp.Expr, tuple[sp.Symbol, ...]], dict[int, Segment]] = {}
+    for index, curve in enumerate(curves):
+        for rank, segment in enumerate(curve.segments):
+            key = rank, segment.branch.piece.expr, tuple(segment.branch.values)
+            alike.setdefault(key, {})[index] = segment
+    return [_SharedFormula(alike[key], is_first=key[0] == 0) for key in sorted(alike, key=lambda key: key[0])]
