@@ -196,6 +196,7 @@ def test_catalog_sweep_and_bench(run, monkeypatch):
         "SLSQP",
         "trust-constr",
         "CVXPY/Clarabel",
+        "mpmath/findroot",
     ]
 
 

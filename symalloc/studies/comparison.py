@@ -18,7 +18,7 @@ from symalloc.evaluate.multiprecision import MPMATH, Mpf
 from symalloc.formats.table import Table
 from symalloc.model.exact import checked_digits, exact, nonnegative
 from symalloc.model.inputs import Number, Params, PerItem, Utilities, Weights
-from symalloc.model.problem import Problem, make_problem, per_item, read_weights, spending
+from symalloc.model.problem import Item, Problem, make_problem, per_item, read_weights, spending
 from symalloc.precision import bits_needed, working_bits
 from symalloc.results.allocation import Allocation
 from symalloc.results.solve import solve_problem, warn_if
@@ -181,8 +181,16 @@ def _row_for(name: str, candidate: Weights, grader: Grader) -> dict[str, object]
     except InputError as error:
         raise InputError(f"The policy {name!r} gave no allocation. {error}") from None
     graded = grader.grade(amounts, exact(DEFAULT_TOLERANCE, "tolerance"))
-    value = _value(problem, tuple(amounts), grader.optimum.digits) if graded.feasible else None
+    inside = tuple(map(_within_bounds, problem.items, amounts))
+    value = _value(problem, inside, grader.optimum.digits) if graded.feasible else None
     return {"policy": name, "feasible": graded.feasible, "value": value, "regret": graded.regret}
+
+
+def _within_bounds(item: Item, amount: sp.Expr) -> sp.Expr:
+    """Rounding may leave a feasible amount just past a bound, where u need not be defined."""
+    if compare_numbers(amount, item.lower) == -1:
+        return item.lower
+    return item.upper if compare_numbers(amount, item.upper) == 1 else amount
 
 
 def _apply_to_arguments(policy: str, p: Weights, budget: Number, costs: PerItem) -> Amounts:
