@@ -3,7 +3,8 @@ import sympy as sp
 
 import symalloc as sa
 
-E, a, n, p1, p2, p3 = sp.symbols("E a n p1 p2 p3", positive=True)
+E, a, p, p1, p2, p3 = sp.symbols("E a p p1 p2 p3", positive=True)
+n = sp.Symbol("n", integer=True, positive=True)
 P, R, log = [0.6, 0.3, 0.1], sp.Rational, sp.log
 
 
@@ -12,7 +13,11 @@ def is_same(found, expected):
 
 
 def test_entry_budgets_by_algebra():
-    assert is_same(sa.entry_budgets("1 - exp(-a k)", [p1, p2, p3]), [0, log(p1 / p2) / a, log(p1 * p2 / p3**2) / a])
+    formulas, conditions = zip(
+        *(entry.args[0] for entry in sa.entry_budgets("1 - exp(-a k)", [p1, p2, p3])), strict=True
+    )
+    assert is_same(formulas, [0, log(p1 / p2) / a, log(p1 * p2 / p3**2) / a])
+    assert set(conditions) == {(p1 >= p2) & (p2 >= p3)}
     assert sa.entry_budgets("log(1 + k)", [1, 4, 4, 0]) == (6, 0, 0, sp.oo)
     assert sa.entry_budgets("sqrt(k)", P) == (0, 0, 0)
     assert sa.entry_budgets("min(k, 1 + (k - 1)/4)", P) == (0, 1, sp.oo)
@@ -78,3 +83,75 @@ def test_symbolic_formulas_keep_to_their_assumptions():
     assert sa.closed_form("1 - exp(-k/10)", [p1, p2], 20)[1].subs({p1: 2, p2: 1}).expand() == 10 - 5 * log(2)
     first = sa.closed_form("(1 + k)^a", [2, 1], E)[0].subs(E, 8)
     assert first.subs(a, R(1, 2)) == 7 and first.subs(a, 2) is sp.nan
+
+
+def at(formulas, **values):
+    def put(formula):
+        return formula.subs({symbol: sp.S(values[symbol.name]) for symbol in formula.free_symbols})
+
+    return [put(formula) for formula in formulas]
+
+
+def test_an_item_that_never_enters():
+    assert sa.entry_budgets("k + W(k)", [3, 1]) == (0, sp.oo)
+    entries = sa.entry_budgets("k + log(1 + k)", [p1, p2])
+    assert [at(entries, p1=weight, p2=2)[1] for weight in (2, 3, 4, 5)] == [0, 2, sp.oo, sp.oo]
+    assert at(sa.entry_budgets("(1 + k)^a", [2, 1]), a=1) == [0, sp.oo]
+
+
+def test_formulas_end_where_u_stops_rising_or_being_concave():
+    bent = "log(1 + k) + 100 max(0, k - 3)^2"
+    assert sa.entry_budgets(bent, [1, 1, 1, 0.4]) == (0, 0, 0, sp.nan)
+    assert sa.entry_budgets(bent, [1, 0.4, 0]) == (0, R(3, 2), sp.nan)
+    assert [at(sa.entry_budgets(bent, [p1, 1]), p1=weight)[1] for weight in (3, 4, 9)] == [2, sp.nan, sp.nan]
+    critical = sa.critical_validity("sin(k)", 2, E)
+    assert [critical.subs(E, x) for x in (sp.pi / 3, 3, 7)] == [R(2, 3), sp.nan, sp.nan]
+    shares = sa.closed_form("a k - k^2", [2, 1], E)
+    assert at(shares, a=12, E=6) == [4, 2] and at(shares, a=12, E=7) == [sp.nan] * 2
+
+
+def test_formulas_keep_to_the_parameters_that_suit_u():
+    lapse = sa.entry_budgets("(1 - a)(1 - exp(-k))", [2, 1])
+    assert [at(lapse, a=value)[1] for value in (R(1, 2), 1, 2)] == [log(2), sp.nan, sp.nan]
+    assert at(sa.closed_form("log(1 - a) + log(k)", [2, 1], 3), a=2) == [sp.nan] * 2
+    b = sp.Symbol("b")
+    entries = sa.entry_budgets(sp.log(b + sa.kappa), [2, 1])
+    assert [at(entries, b=value)[1] for value in (3, 0, -1)] == [3, 0, sp.nan]
+    assert at(sa.entry_budgets(-sp.exp(b * sa.kappa), [2, 1]), b=-1)[1] == log(2)
+
+
+def test_an_undecided_shape_is_checked_when_the_values_come():
+    with pytest.warns(sa.UncertifiedWarning):
+        critical = sa.critical_validity("sin(a k)", 2, E)
+    assert at([critical], a=2, E=sp.pi / 6) == [R(2, 3)] and at([critical], a=2, E=3) == [sp.nan]
+
+
+def test_weights_that_share_a_symbol_take_any_order():
+    shares = sa.closed_form("1 - exp(-k/10)", [p, 1 - p], E)
+    assert [at(shares, p=x, E=5) for x in (R(1, 10), R(1, 2), R(9, 10), 1)] == [[0, 5], [R(5, 2)] * 2, [5, 0], [5, 0]]
+    assert at(shares, p=2, E=5) == [sp.nan] * 2
+    entries = sa.entry_budgets("log(1 + k)", [p, (1 - p) / 3, 2 * (1 - p) / 3])
+    assert at(entries, p=R(1, 7)) == [4, 1, 0] and at(entries, p=R(1, 3)) == [R(1, 3), R(3, 2), 0]
+    assert at(sa.entry_budgets("log(1 + k)", [1, p, p**2]), p=2) == [4, 1, 0]
+
+
+def test_separate_symbols_keep_their_order_and_other_inputs_their_range():
+    entries = sa.entry_budgets("coth(k) - 1/k", [p1, p2])
+    assert at(entries, p1=1, p2=2) == [sp.nan] * 2 and at(entries, p1=1, p2=1) == [0, 0]
+    assert sa.closed_form("sqrt(k)", [p1, p2], E)[0] == E * p1**2 / (p1**2 + p2**2)
+    m, q, budget = sp.symbols("m q budget")
+    assert at(sa.closed_form("sqrt(k)", [q, 1], budget), q=-1, budget=1) == [sp.nan] * 2
+    assert at(sa.closed_form("log(k)", [2, 1], budget), budget=-1) == [sp.nan] * 2
+    critical = sa.critical_validity("log(1 + k)", m, 1)
+    assert [critical.subs(m, count) for count in (3, R(5, 2), 0, -1)] == [R(1, 2), sp.nan, sp.nan, sp.nan]
+
+
+def test_one_weight_in_two_forms_is_a_tie():
+    assert sa.entry_budgets("coth(k) - 1/k", ["log(6)", "log(2) + log(3)"]) == (0, 0)
+
+
+@pytest.mark.parametrize("budget", [2, E])
+def test_an_inverse_with_an_absolute_value_raises_nothing(budget):
+    shares = sa.closed_form("k - sqrt(1 + k^2)", [4, 3], budget)
+    best = sa.solve("k - sqrt(1 + k^2)", [4, 3], 2).to_numpy()
+    assert shares is None or [float(share) for share in at(shares, E=2)] == pytest.approx(best)

@@ -1,180 +1,240 @@
-"""When items are dropped, in closed form: entry budgets and the critical cue validity."""
+"""When items are dropped, in closed form: entry budgets and the critical cue validity.
 
-from collections.abc import Callable
+An item is dropped while the multiplier is at least p·f(0⁺). Its entry budget is what the more likely items hold when
+the multiplier has fallen to that value.
+"""
+
 from dataclasses import dataclass
-from functools import cmp_to_key
-from itertools import combinations
-from typing import Any
+from functools import partial
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
-from symalloc.errors import AssumptionError, InputError, PrecisionError
+from symalloc.errors import InputError, PrecisionError
+from symalloc.evaluate.balls import accurately, ball
+from symalloc.evaluate.crossing import Root
+from symalloc.evaluate.functions import SWITCHES
 from symalloc.evaluate.program import X
-from symalloc.formats.notation import brief, shortened, text
+from symalloc.formats.notation import brief
 from symalloc.model.exact import exact, nonnegative
-from symalloc.model.problem import read_weights
-from symalloc.model.utility import Utility, as_utility, formula_of, with_values
+from symalloc.model.inputs import Number, Params, UtilityLike, Weights
+from symalloc.model.utility import as_utility, formula_of, with_values
 from symalloc.precision import working_bits
 from symalloc.proof.composition import SLOPE, nth_derivative
 from symalloc.proof.ends import limit
-from symalloc.proof.pieces import Piece, formula_beside, split
 from symalloc.proof.prover import prover_for
-from symalloc.proof.region import Region
-from symalloc.proof.resource import is_linear, resource_at
-from symalloc.reductions.assumptions import own_support, wide_support
-from symalloc.reductions.segments import ordered
+from symalloc.proof.resource import is_linear, resource_at, resource_within
 from symalloc.results.solve import warn_if
+from symalloc.studies.cases.orderings import Ordering, Tier, are_positive, orderings_of
+from symalloc.studies.cases.regimes import Regime, regime_up_to, regimes_of
+from symalloc.studies.cases.relations import Case, all_of, by_cases, exceeds, is_real
 from symalloc.symbolic.building import substitute
-from symalloc.symbolic.constants import compare, sign
 
-MAX_DISTINCT_WEIGHTS = 200
-
-
-@dataclass(frozen=True)
-class Tier:
-    """Items of equal weight."""
-
-    p: sp.Expr
-    indices: tuple[int, ...]
-
-
-def tiers_of(p: Any) -> list[Tier]:
-    """Most likely first. Symbolic weights are taken to be in that order already."""
-    members: dict[sp.Expr, list[int]] = {}
-    for index, weight in enumerate(read_weights(p, symbolic=True)[1]):
-        members.setdefault(weight, []).append(index)
-    if len(members) > MAX_DISTINCT_WEIGHTS:
-        raise InputError(f"Formulas for more than {MAX_DISTINCT_WEIGHTS} distinct weights are too long. Use solve.")
-    weights = list(members)
-    if not any(weight.free_symbols for weight in weights):
-        weights.sort(key=cmp_to_key(ordered), reverse=True)
-    elif rising := next(((a, b) for a, b in combinations(weights, 2) if compare(a, b) == -1), None):
-        raise InputError(f"With symbols, p must fall in the order given, but {brief(rising[0])} < {brief(rising[1])}.")
-    return [Tier(weight, tuple(members[weight])) for weight in weights]
+_RATIO = sp.Dummy("ratio", positive=True)
+_PROBES = (0, 1, 2, 4, 8, 16, 32, 64)
+"""Where the last value of f is unknown, f is tried at 2 to these powers."""
 
 
 @dataclass(frozen=True)
-class ConcaveRange:
-    """The pieces of a utility from κ = 0 for as long as it is concave, and what could not be proved of them."""
+class Entry:
+    """When a tier enters, if u keeps its shape for that long.
 
-    pieces: tuple[Piece, ...]
-    doubt: str | None
+    Attributes:
+        budget: The budget above which the tier gets resource, if `happens`.
+        happens: The condition that f falls far enough within the regime's pieces. None if that is unknown.
+    """
 
-
-def concave_range(u: Utility, budget: sp.Expr = sp.oo) -> ConcaveRange:
-    """With a numeric budget, u is checked as `solve` checks it. Otherwise it must be concave and rise at first."""
-    if budget.is_number and budget not in (0, sp.oo) and not u.parameters:
-        arguments = u, (), sp.S.Zero, budget, True
-        support = wide_support(*arguments) or own_support(*arguments, "an item")
-        return ConcaveRange(split(formula_of(u), Region(sp.S.Zero, budget)), support.doubt)
-    prover, subject = prover_for(formula_of(u), Region()), f"u = {shortened(text(u.expr))}"
-    if prover.concave.holds is False:
-        ranges = prover.concave_ranges()
-        if not ranges or ranges[0].low != 0:
-            raise AssumptionError(f"{subject} is not concave from κ = 0. {prover.concave.reason}", prover.concave)
-        prover = prover_for(formula_of(u), ranges[0])
-    if not isinstance(start := u.marginal_at_zero, (sp.Piecewise, sp.Limit)) and sign(start) == -1:
-        raise AssumptionError(f"{subject} is not increasing. {prover.increasing.reason}", prover.increasing)
-    if prover.concave.holds is not None or prover.concave.condition is not None:
-        return ConcaveRange(prover.pieces, None)
-    return ConcaveRange(prover.pieces, f"It is undecided whether {subject} is concave.")
+    budget: sp.Expr
+    happens: Boolean | None
 
 
-def where_concave(u: Utility, results: list[sp.Expr]) -> list[sp.Expr]:
-    """Formulas that are NaN for the parameters at which u is not proved concave."""
-    test = prover_for(formula_of(u), Region()).concave.condition if u.parameters else None
-    test = None if isinstance(u.marginal_at_zero, sp.Piecewise) else test  # the cases of f(0⁺) say so already
-    return results if test is None or isinstance(test, sp.Ne) else [sp.Piecewise((result, test)) for result in results]
-
-
-def _by_cases(u: Utility, compute: Callable[[Utility, sp.Expr], list[sp.Expr]]) -> list[sp.Expr]:
-    """Apply `compute` to u and f(0⁺), in each case of the parameters in which u can be concave."""
-    start = u.marginal_at_zero
-    if isinstance(start, sp.Limit):
-        raise PrecisionError(f"The limit f(0⁺) of {brief(u.expr)} could not be established. Write u in another form.")
-    if not isinstance(start, sp.Piecewise):
-        return compute(u, start)
-    cases = []
-    for value, test in start.args:
-        if isinstance(test, sp.Eq) and test.lhs.is_Symbol and test.rhs.is_number:
-            special = with_values(u, {test.lhs: test.rhs})
-            cases.append([(result, test) for result in _by_cases(special, compute)])
-        elif value is sp.oo:
-            cases.append([(result, test) for result in compute(u, value)])
-    return [sp.Piecewise(*column) for column in zip(*cases, strict=True)]
-
-
-def tier_entries(u: Utility, tiers: list[Tier]) -> list[sp.Expr]:
-    def entries(u: Utility, start: sp.Expr) -> list[sp.Expr]:
-        if start is sp.oo:
-            return [sp.S.Zero if tier.p != 0 else sp.oo for tier in tiers]
-        pieces = concave_range(u).pieces
-        return [_entry(u, pieces, tiers[:i], tier.p * start) if tier.p != 0 else sp.oo for i, tier in enumerate(tiers)]
-
-    # A weight with symbols in it is positive, whether or not it was declared so.
-    stand_ins = {tier.p: sp.Dummy(positive=True) for tier in tiers if tier.p.free_symbols and not tier.p.is_positive}
-    tiers = [Tier(stand_ins.get(tier.p, tier.p), tier.indices) for tier in tiers]
-    return [substitute(entry, {new: old for old, new in stand_ins.items()}) for entry in _by_cases(u, entries)]
-
-
-def _entry(u: Utility, pieces: tuple[Piece, ...], above: list[Tier], level: sp.Expr) -> sp.Expr:
-    if above and (end := pieces[-1].region.high) is not sp.oo:
-        last = limit(nth_derivative(pieces[-1].expr, SLOPE), end, -1)
-        if last is None or (compare(last, level / above[0].p) not in (-1, 0) and sign(last) not in (-1, 0)):
-            verdict = prover_for(formula_of(u), Region()).concave
-            raise AssumptionError(f"u is concave only up to κ = {brief(end)}, which an item may pass first.", verdict)
-    # An item on a linear piece with exactly this slope takes everything first, unless the newcomer ties with it.
-    fill_ties = not is_linear(pieces[0].expr)
-    return sp.Add(*(len(tier.indices) * resource_at(pieces, level / tier.p, fill_ties) for tier in above))
-
-
-def by_item(tiers: list[Tier], values: list[sp.Expr]) -> tuple[sp.Expr, ...]:
-    placed = {index: value for tier, value in zip(tiers, values, strict=True) for index in tier.indices}
-    return tuple(placed[index] for index in sorted(placed))
-
-
-def entry_budgets(u: Any, p: Any, *, params: Any = None) -> tuple[sp.Expr, ...]:
+def entry_budgets(u: UtilityLike, p: Weights, *, params: Params | None = None) -> tuple[sp.Expr, ...]:
     """For each item, the budget above which it gets resource: the sum of f⁻¹(pᵢ f(0)/pⱼ) over pⱼ > pᵢ.
 
-    Symbolic weights are taken to fall in the order given. Where f⁻¹ has no closed form, the terms are `Root`
-    expressions, which evaluate to any precision. An item that never enters has `oo`.
+    Args:
+        u: One utility for all items. Its parameters may be left as symbols.
+        p: The weights, as numbers or expressions. Separate symbols are taken to be positive and to fall in the order
+            given. Weights that share a symbol, as p and 1 − p do, may fall in any order.
+        params: Values for some or all of the parameters.
 
-    >>> entry_budgets("1 - exp(-k/10)", [0.6, 0.3, 0.1])
-    (0, 10*log(2), 10*log(3) + 10*log(6))
+    Returns:
+        One expression for each item, which is `oo` for an item that never enters. It is NaN, at once or when its
+        symbols get values, where the weights are not as stated or u is not shown to be real, increasing and concave
+        as far as that budget. Where f⁻¹ has no closed form, the terms are `Root` expressions, which evaluate to any
+        precision.
+
+    Raises:
+        AssumptionError: u does not start out increasing and concave.
+        InputError: An argument cannot be read, or there are more than 200 distinct weights.
+        PrecisionError: The limit f(0⁺) could not be established.
+
+    Example:
+        >>> entry_budgets("1 - exp(-k/10)", [0.6, 0.3, 0.1])
+        (0, 10*log(2), 10*log(3) + 10*log(6))
     """
     with working_bits():
-        utility, tiers = with_values(as_utility(u), params), tiers_of(p)
-        doubt, entries = concave_range(utility).doubt, where_concave(utility, tier_entries(utility, tiers))
-    warn_if(doubt)
-    return by_item(tiers, entries)
+        utility, orderings = with_values(as_utility(u), params), orderings_of(p)
+        regimes = regimes_of(utility)
+        rows = [row for regime in regimes for row in _entry_cases(regime, orderings)]
+        entries = tuple(by_cases(cases) for cases in zip(*rows, strict=True))
+    warn_if(regimes[0].doubt)
+    return entries
 
 
-def critical_validity(u: Any, n: Any, budget: Any, *, params: Any = None) -> sp.Expr:
+def cases_of_order(regime: Regime, orderings: list[Ordering]) -> list[Ordering]:
+    """Where no item is ever dropped and f falls to zero, one formula serves for every order."""
+    if regime.first_slope is not sp.oo or regime.last_slope != 0 or len(regime.pieces) > 1:
+        return orderings
+    first = orderings[0]
+    with_zeros = [ordering for ordering in orderings if len(ordering.idle) > len(first.idle)]
+    return [Ordering(first.tiers, first.idle, are_positive(first)), *with_zeros]
+
+
+def _entry_cases(regime: Regime, orderings: list[Ordering]) -> list[list[Case]]:
+    """One row for each ordering, with a case for each item."""
+    rows = []
+    never = by_cases([regime.within_reach(sp.oo, sp.oo)])
+    for ordering in cases_of_order(regime, orderings):
+        tiers, weights = ordering.with_positive_symbols()
+        values = [_within_reach(regime, entry, never) for entry in tier_entries(regime, tiers)]
+        restored = {value: regime.restored((value, sp.true), weights, ordering.condition) for value in {*values, never}}
+        rows.append([restored[value] for value in ordering.by_item(values, never)])
+    return rows
+
+
+def _within_reach(regime: Regime, entry: Entry, never: sp.Expr) -> sp.Expr:
+    if entry.happens is None:
+        return regime.checked_later(entry.budget, entry.budget)
+    if entry.happens is sp.false:
+        return never
+    value, is_reached = regime.within_reach(entry.budget, entry.budget, and_beyond=True)
+    if never is sp.nan:
+        return by_cases([(value, all_of(entry.happens, is_reached))])
+    return sp.Piecewise((by_cases([(value, is_reached)]), entry.happens), (never, True))
+
+
+def tier_entries(regime: Regime, tiers: list[Tier]) -> list[Entry]:
+    """For tiers of positive weight, greatest first."""
+    return [_entry(regime, tiers[:rank], tier) for rank, tier in enumerate(tiers)]
+
+
+def _entry(regime: Regime, above: list[Tier], newcomer: Tier) -> Entry:
+    if not above or regime.first_slope is sp.oo:
+        return Entry(sp.S.Zero, sp.true)
+    # Items on a linear piece with just this slope fill it first, unless the newcomer starts on one and ties with them.
+    fill_ties = not is_linear(regime.pieces[0].expr)
+    happens = _falls_to(regime, regime.first_slope * newcomer.p / above[0].p, fill_ties)
+    if happens is sp.false:
+        return Entry(sp.oo, sp.false)
+    terms = []
+    for tier in above:
+        held = _resource(regime, newcomer.p / tier.p, fill_ties, is_attained=happens is not None)
+        if held.has(Root) and (newcomer.p / tier.p).free_symbols:  # in a tie the root is 0, outside its bracket
+            held = sp.Piecewise((0, sp.Eq(tier.p, newcomer.p)), (held, True))
+        terms.append(len(tier.indices) * held)
+    return Entry(sp.Add(*terms), happens)
+
+
+def _falls_to(regime: Regime, slope: sp.Expr, fill_ties: bool) -> Boolean | None:
+    """The condition that an item stops, within the pieces, when its marginal utility must be `slope`."""
+    last = regime.pieces[-1]
+    if regime.last_slope is not None:
+        return exceeds(slope, regime.last_slope, or_equal=is_linear(last.expr) and not fill_ties)
+    marginal = last.region.unfolded(nth_derivative(last.expr, SLOPE))
+    if slope.free_symbols or marginal.free_symbols - {X}:
+        return None
+    for power in _PROBES:
+        if accurately(partial(ball, slope - substitute(marginal, {X: sp.Integer(2) ** power})), 1, 256) > 0:
+            return sp.true
+    return sp.false if prover_for(last.expr - slope * X, last.region).increasing.holds else None
+
+
+def _resource(regime: Regime, ratio: sp.Expr, fill_ties: bool, is_attained: bool) -> sp.Expr:
+    """f⁻¹(ratio·f(0)). A closed form may give a false value for a slope that f never takes, and a `Root` cannot."""
+    first, *later = regime.pieces
+    slope = ratio * regime.first_slope
+    if not is_attained or not (first.is_analytic or later):
+        if later:
+            subject = brief(regime.utility.expr)
+            raise PrecisionError(f"The last value of f was not found for u = {subject}. Give numbers, or use solve.")
+        return Root.of(nth_derivative(first.expr, SLOPE) - slope, first.region.low, first.region.high)
+    if later:
+        return resource_at(regime.pieces, slope, fill_ties)
+    if is_linear(first.expr):
+        return sp.S.Zero
+    # A number would be multiplied into f(0), which could then no longer cancel.
+    return substitute(resource_within(first, _RATIO * regime.first_slope), {_RATIO: ratio})
+
+
+def critical_validity(u: UtilityLike, n: Number, budget: Number, *, params: Params | None = None) -> sp.Expr:
     """P* = f(0)/(f(0) + (n − 1)·f(E)): from this cue validity on, the cued item of n gets the whole budget.
 
-    >>> critical_validity("log(1 + k)", 4, sp.Symbol("E", positive=True)).simplify()
-    (E + 1)/(E + 4)
+    Args:
+        u: One utility for all items. Its parameters may be left as symbols.
+        n: The number of items: a whole number from 2, or a symbol. The formula is shortest for a symbol that is
+            declared a positive integer.
+        budget: E, as a number or an expression.
+        params: Values for some or all of the parameters.
+
+    Returns:
+        An expression, which is 1 if f(0⁺) is infinite. It is NaN where n does not count items, the budget is negative,
+        or u is not shown to be real, increasing and concave as far as the budget.
+
+    Raises:
+        AssumptionError: u does not start out increasing and concave, or, without symbols, is not so up to the budget.
+        InputError: An argument cannot be read, or u is constant.
+        PrecisionError: The limit f(0⁺) could not be established.
+
+    Example:
+        >>> critical_validity("log(1 + k)", 4, sp.Symbol("E", positive=True)).simplify()
+        (E + 1)/(E + 4)
     """
     with working_bits():
         utility, count = with_values(as_utility(u), params), exact(n, "n", symbolic=True)
         if count.is_number and not (count.is_Integer and count >= 2):
             raise InputError(f"n is {brief(n)}, but it must be a whole number of items, 2 or more.")
         amount = nonnegative(budget, "The budget", symbolic=True)
-
-        def validity(u: Utility, start: sp.Expr) -> list[sp.Expr]:
-            if start is sp.oo:
-                return [sp.S.One]
-            if start == 0:
-                raise InputError(f"u = {brief(u.expr)} is flat, so no cue validity is critical.")
-            return [1 / (1 + (count - 1) * (_slope_at(u, amount) / start if amount != 0 else 1))]
-
-        doubt, (found,) = concave_range(utility, amount).doubt, where_concave(utility, _by_cases(utility, validity))
-    warn_if(doubt)
+        is_numeric = amount.is_number and amount != 0 and not utility.parameters
+        regimes = [regime_up_to(utility, amount)] if is_numeric else regimes_of(utility)
+        is_valid = all_of(is_budget(amount), is_real(count), sp.Ge(count, 1), sp.Eq(count, sp.floor(count)))
+        cases = []
+        for regime in regimes:
+            value = _validity(regime, count, amount)
+            case = (value, sp.true) if is_numeric else regime.within_reach(value, amount)
+            cases.append(regime.restored(case, {}, is_valid))
+        found = by_cases(cases)
+    warn_if(regimes[0].doubt)
     return found
 
 
-def _slope_at(u: Utility, amount: sp.Expr) -> sp.Expr:
-    """From the left, which is what the cued item would give up."""
-    formula = formula_beside(formula_of(u), amount, -1) if amount.is_number else None
-    found = None if formula is None else limit(nth_derivative(formula, SLOPE), amount, -1)
-    return substitute(u.marginal, {u.var: amount}) if found is None or found.has(X) else found
+def is_budget(amount: sp.Expr) -> Boolean:
+    """The condition that an expression is real and not negative."""
+    return all_of(is_real(amount), exceeds(amount, sp.S.Zero, or_equal=True))
+
+
+def _validity(regime: Regime, count: sp.Expr, budget: sp.Expr) -> sp.Expr:
+    if regime.first_slope is sp.oo:
+        return sp.S.One
+    if regime.first_slope == 0:
+        raise InputError(f"u = {brief(regime.utility.expr)} is flat, so no cue validity is critical.")
+    if budget == 0:
+        return 1 / count
+    return 1 / (1 + (count - 1) * (_slope_below(regime, budget) / regime.first_slope))
+
+
+def _slope_below(regime: Regime, budget: sp.Expr) -> sp.Expr:
+    """f(E) from the left, which is what the cued item would give up."""
+    u, branches = regime.utility, []
+    for piece in regime.pieces:
+        is_here = sp.true if piece is regime.pieces[-1] else exceeds(piece.region.high, budget, or_equal=True)
+        if is_here is sp.false:
+            continue
+        marginal = nth_derivative(piece.expr, SLOPE)
+        slope = limit(marginal, budget, -1) if budget.is_number else None
+        if slope is None or slope.has(X, sp.Piecewise):
+            # Without switches, the utility's own marginal is the form that users know.
+            slope = substitute(marginal if formula_of(u).has(*SWITCHES) else u.marginal, {X: budget, u.var: budget})
+        branches.append((slope, is_here))
+        if is_here is sp.true:
+            break
+    return sp.Piecewise(*branches)
