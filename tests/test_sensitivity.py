@@ -1,3 +1,4 @@
+import math
 from fractions import Fraction
 
 import pytest
@@ -63,3 +64,62 @@ def test_near_a_threshold_is_not_on_it_and_a_gap_has_no_scale():
     found = sa.sensitivity(sa.solve("log(1 + k)", [2, 1], "1 - 1e-80"))
     assert list(map(float, found.budget)) == [1, 0] and not found.one_sided
     assert not any(map(any, sa.sensitivity(sa.solve("log(1 + k)", [4e-15, 3e-15, 1e-15], 2, upper=[1, 1, None])).p))
+
+
+def floats(values):
+    return [float(value) for value in values]
+
+
+def column(matrix, index):
+    return floats(row[index] for row in matrix)
+
+
+def test_a_bound_in_another_form():
+    found = sa.sensitivity(sa.solve("log(1 + k)", [9, 1], "log(6)", upper=["log(2) + log(3)", None]))
+    assert floats(found.budget) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("u", "expected"), [("log(k)", [-1, 1]), ("sqrt(k)", [0, 0]), ("log(1 + k)", [0, 0]), ("k - k log(k)/9", [0, 0])]
+)
+def test_a_zero_weight(u, expected):
+    assert column(sa.sensitivity(sa.solve(u, [1, 0], 1)).p, 1) == expected
+
+
+def test_an_infinite_derivative_or_a_jump_is_nan():
+    assert all(map(math.isnan, column(sa.sensitivity(sa.solve("-1/k", [1, 0], 1)).p, 1)))
+    tied = column(sa.sensitivity(sa.solve("k", [1, 1, 0.5], 2)).p, 0)
+    assert math.isnan(tied[0]) and math.isnan(tied[1]) and tied[2] == 0
+    assert all(map(math.isnan, sa.sensitivity(sa.solve("log(k)", [1, 1], 2, upper=1)).budget))
+
+
+def test_a_tie_that_the_change_keeps():
+    found = sa.sensitivity(sa.solve(["a k", "a k", "log(k)"], [1, 1, 1], 5, params={"a": 1}))
+    assert floats(found.params["a"]) == [0.5, 0.5, -1]
+
+
+@pytest.mark.parametrize(("second", "expected"), [("tanh(k)", [0, 1]), ("k - k^(3/2)/9", [1, 0])])
+def test_a_flat_or_steep_marginal_on_a_threshold(second, expected):
+    assert floats(sa.sensitivity(sa.solve(["log(1 + k)", second], [2, 1], 1)).budget) == expected
+
+
+def test_the_first_unit_of_the_budget():
+    assert floats(sa.sensitivity(sa.solve("sqrt(k)", [2, 1], 0)).budget) == [0.8, 0.2]
+    assert floats(sa.sensitivity(sa.solve(["tanh(k)", "atan(4 k)/4"], [1, 1], 0)).budget) == [0.8, 0.2]
+
+
+def test_a_kink_on_a_bound():
+    arguments = {"u": ["min(9 k, 9 a)", "log(1 + k)"], "p": [1, 1], "budget": 3, "params": {"a": 1}}
+    assert floats(sa.sensitivity(sa.solve(**arguments, lower=[1, 0])).params["a"]) == [1, -1]
+    assert floats(sa.sensitivity(sa.solve(**arguments, upper=[1, None])).params["a"]) == [0, 0]
+
+
+def test_a_price_of_zero():
+    found = sa.sensitivity(sa.solve("a k - k^2/2", [2, 1], price=0, params={"a": 3}))
+    assert (floats(found.price), floats(found.params["a"]), column(found.p, 0)) == ([-0.5, -1], [1, 1], [0, 0])
+
+
+def test_the_order_of_a_bessel_function():
+    arguments = {"u": ["log(1 + k)", "besseli(a, 2) log(1 + k)"], "p": [1, 1], "budget": 7, "params": {"a": 1}}
+    found = sa.sensitivity(sa.solve(**arguments)).params["a"][1]
+    assert abs(real(found) - mp.diff(lambda a: 9 * mp.besseli(a, 2) / (1 + mp.besseli(a, 2)), 1)) < 1e-29

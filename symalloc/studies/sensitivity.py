@@ -1,9 +1,14 @@
-"""Derivatives of the optimum with respect to the budget, the weights and the parameters."""
+"""Derivatives of the optimum with respect to the budget or price, the weights and the parameters.
+
+They come from the linearised optimality conditions, in ball arithmetic. Where those are degenerate, they come from
+solving again after a tiny increase.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import mpmath
+from flint import arb
 
 from symalloc.certify.optimum import is_tight
 from symalloc.errors import InputError
@@ -11,114 +16,145 @@ from symalloc.evaluate.balls import to_mpf
 from symalloc.evaluate.multiprecision import Mpf
 from symalloc.formats.table import Table
 from symalloc.precision import bits_needed, doublings, lazy, working_bits
-from symalloc.reductions.segments import reduce_to_segments
 from symalloc.results.allocation import Allocation
-from symalloc.results.methods import find_optimum
 from symalloc.results.solve import warn_if
-from symalloc.studies.linearisation import BUDGET, PRICE, WEIGHT, Linearisation
+from symalloc.studies.derivatives.changes import Change, OfGoal, OfParameter, OfWeight
+from symalloc.studies.derivatives.differences import by_differences
+from symalloc.studies.derivatives.linearisation import Linearisation
+from symalloc.studies.refining import solver_for
 
 Vector = tuple[Mpf, ...]
+Matrix = tuple[Vector, ...]
 MAX_MATRIX_ITEMS = 2000
 
 
 class Sensitivity:
-    """Derivatives of κ, to the digits of the allocation. Each is worked out when first read.
+    """Derivatives of κ, as mpmath numbers with the digits of the allocation. Each is worked out when first read.
 
-    On a threshold, `one_sided` is True, and each derivative is the one for an increase of that input.
-    Where there is no derivative, as for the weight of an item that ties on a linear piece, it is NaN.
+    Each is the derivative for an increase of its input. It is NaN if it is infinite, if κ jumps, as in a tie on a
+    linear piece, or if the increase leaves no problem that can be solved.
+
+    Attributes:
+        budget: `budget[i]` is ∂κᵢ/∂E. None for a problem with a price.
+        price: `price[i]` is ∂κᵢ/∂price. None for a problem with a budget.
+        p: `p[i][j]` is ∂κᵢ/∂pⱼ, with the other weights fixed.
+        params: `params[name][i]` is ∂κᵢ/∂parameter, as the parameter rises for every item at once.
+        item_params: `item_params[name][i][j]` is ∂κᵢ/∂(item j's value of the parameter).
+        on_threshold: The indices of the items that are just about to move off a bound or a kink.
+        one_sided: True if there are any, so that a decrease may have another derivative.
+
+    Raises:
+        InputError: `p` or `item_params` is read for more than 2,000 items.
+
+    Example:
+        >>> from symalloc import solve
+        >>> found = sensitivity(solve("log(k)", [3, 1], 8))
+        >>> [[float(d) for d in row] for row in found.p], found.one_sided
+        ([[0.5, -1.5], [-0.5, 1.5]], False)
     """
 
     def __init__(self, allocation: Allocation) -> None:
-        self._allocation, self._concave = allocation, reduce_to_segments(allocation._problem)
+        self._problem = allocation._problem
+        self._solve = solver_for(self._problem)
         self._needed = bits_needed(allocation.digits)
-        self._start = self._needed + 64 + 3 * allocation._problem.input_bits  # tells near a threshold from on it
+        self._first_bits = self._needed + 64 + 3 * self._problem.input_bits  # tells near a threshold from on it
         self._linearisations: dict[int, Linearisation] = {}
-        self.on_threshold = self._at(self._start).on_threshold
-        """The items that are just about to move off a bound or a kink."""
+        self.on_threshold = self._linearised(self._first_bits).on_threshold
         self.one_sided = bool(self.on_threshold)
 
     @lazy
     def budget(self) -> Vector | None:
         """∂κᵢ/∂E; None for a problem with a price."""
-        return None if self._concave.problem.budget is None else self._response(BUDGET)
+        return None if self._problem.budget is None else self._vector(OfGoal())
 
     @lazy
     def price(self) -> Vector | None:
         """∂κᵢ/∂price; None for a problem with a budget."""
-        return self._response(PRICE) if self._concave.problem.budget is None else None
+        return None if self._problem.price is None else self._vector(OfGoal())
 
     @lazy
-    def p(self) -> tuple[Vector, ...]:
+    def p(self) -> Matrix:
         """`p[i][j]` is ∂κᵢ/∂pⱼ, with the other weights fixed."""
-        return self._matrix(WEIGHT)
+        return self._matrix(OfWeight)
 
     @lazy
     def params(self) -> dict[str, Vector]:
         """`params[name][i]` is ∂κᵢ/∂parameter, as the parameter rises for every item at once."""
-        return self._by_name(self._response)
+        return {name: self._vector(OfParameter(name)) for name in self._parameter_names()}
 
     @lazy
-    def item_params(self) -> dict[str, tuple[Vector, ...]]:
+    def item_params(self) -> dict[str, Matrix]:
         """`item_params[name][i][j]` is ∂κᵢ/∂(item j's value of the parameter)."""
-        return self._by_name(self._matrix)
+        return {name: self._matrix(partial(OfParameter, name)) for name in self._parameter_names()}
 
-    def _by_name(self, compute: Callable[[str], Any]) -> dict[str, Any]:
-        names = dict.fromkeys(s.name for group in self._concave.groups for s in group.item.utility.parameters)
-        return {name: compute(name) for name in names}
+    def _parameter_names(self) -> list[str]:
+        return list(dict.fromkeys(symbol.name for item in self._problem.items for symbol in item.utility.parameters))
 
-    def _matrix(self, cause: str) -> tuple[Vector, ...]:
-        count = len(self._concave.problem.items)
+    def _matrix(self, change_of_item: Callable[[int], Change]) -> Matrix:
+        count = len(self._problem.items)
         if count > MAX_MATRIX_ITEMS:
             raise InputError(f"A full matrix of derivatives takes at most {MAX_MATRIX_ITEMS:,} items.")
-        return tuple(zip(*(self._response(cause, item) for item in range(count)), strict=True))
+        columns = [self._vector(change_of_item(index)) for index in range(count)]
+        return tuple(zip(*columns, strict=True))
 
-    def _at(self, bits: int) -> Linearisation:
+    def _linearised(self, bits: int) -> Linearisation:
         if bits not in self._linearisations:
-            self._linearisations[bits] = Linearisation(find_optimum(self._concave, bits))
+            optimum = self._solve(bits)
+            self._linearisations[bits] = Linearisation(self._problem, optimum.positions, optimum.precision)
         return self._linearisations[bits]
 
-    def _response(self, cause: str, item: int | None = None) -> Vector:
-        """A derivative that cannot be told from zero at four times the precision is given as 0."""
-        for bits in doublings(self._start, 4 * self._start):
-            moves = self._at(bits).response(cause, item)
-            if all(is_tight(move, self._needed) for move in moves):
+    def _vector(self, change: Change) -> Vector:
+        for bits in doublings(self._first_bits, 4 * self._first_bits):
+            moves = self._linearised(bits).response(change)
+            if moves is not None and all(is_tight(move, self._needed) for move in moves):
                 break
-        return tuple(
-            to_mpf(move)
-            if is_tight(move, self._needed)
-            else mpmath.mpf(0)
-            if abs(move) < 1 and move.contains(0)
-            else mpmath.nan
-            for move in moves
-        )
+        if moves is None:
+            moves = by_differences(self._solve, change, self._needed, self._solve(self._first_bits))
+        return tuple(map(self._number, moves))
+
+    def _number(self, move: arb) -> Mpf:
+        """A derivative that cannot be told from zero at four times the precision is given as 0."""
+        if is_tight(move, self._needed):
+            return to_mpf(move)
+        return mpmath.mpf(0) if move.contains(0) and abs(move) < 1 else mpmath.nan
 
     def _table(self) -> Table:
-        columns = {"dκ/dE": self.budget, "dκ/dprice": self.price, **{f"dκ/d{n}": v for n, v in self.params.items()}}
-        known = {name: column for name, column in columns.items() if column is not None}
-        note = (
-            {"one-sided": [i in self.on_threshold for i in range(len(self._allocation.labels))]}
-            if self.one_sided
-            else {}
-        )
-        return Table(
-            {"item": label, **{name: column[i] for name, column in (known | note).items()}}
-            for i, label in enumerate(self._allocation.labels)
-        )
+        columns = {"dκ/dE": self.budget, "dκ/dprice": self.price}
+        columns |= {f"dκ/d{name}": column for name, column in self.params.items()}
+        table = Table()
+        for index, label in enumerate(self._problem.labels):
+            row = {"item": label} | {name: column[index] for name, column in columns.items() if column is not None}
+            if self.one_sided:
+                row["one-sided"] = index in self.on_threshold
+            table.append(row)
+        return table
 
     def __repr__(self) -> str:
-        note = "\nThe optimum is on a threshold, so each derivative is one-sided: for an increase."
-        return repr(self._table()) + note * self.one_sided
+        if not self.one_sided:
+            return repr(self._table())
+        return f"{self._table()!r}\nThe optimum is on a threshold, so each derivative is one-sided: for an increase."
 
     def _repr_html_(self) -> str:
         return self._table()._repr_html_()
 
 
 def sensitivity(allocation: Allocation) -> Sensitivity:
-    """∂κ/∂E, ∂κ/∂p and ∂κ/∂parameter at an optimum.
+    """∂κ/∂E, ∂κ/∂price, ∂κ/∂p and ∂κ/∂parameter at an optimum.
 
-    >>> from symalloc import solve
-    >>> [float(d) for d in sensitivity(solve("log(k)", [3, 1], 10)).budget]
-    [0.75, 0.25]
+    Args:
+        allocation: A result of `solve`.
+
+    Returns:
+        A `Sensitivity`, whose attributes hold the derivatives. If the allocation is not certified, there is also an
+        `UncertifiedWarning`.
+
+    Raises:
+        InputError: The argument is not an `Allocation`.
+
+    Example:
+        >>> from symalloc import solve
+        >>> [float(d) for d in sensitivity(solve("log(k)", [3, 1], 10)).budget]
+        [0.75, 0.25]
     """
     if not isinstance(allocation, Allocation):
         raise InputError("sensitivity takes the Allocation that solve returns.")

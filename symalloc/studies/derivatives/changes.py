@@ -1,0 +1,54 @@
+"""The inputs that a derivative can be taken with respect to."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import sympy as sp
+
+from symalloc.model.feasibility import check_feasible
+from symalloc.model.problem import Item, Problem
+from symalloc.model.utility import parameter_value
+
+
+@dataclass(frozen=True)
+class OfGoal:
+    """The budget or the price, whichever the problem has."""
+
+
+@dataclass(frozen=True)
+class OfWeight:
+    index: int
+
+
+@dataclass(frozen=True)
+class OfParameter:
+    name: str
+    index: int | None = None
+    """The one item whose value changes, or None for all."""
+
+    def symbols(self, index: int, item: Item) -> list[sp.Symbol]:
+        """Those of an item's parameters that change."""
+        if self.index not in (None, index):
+            return []
+        return [symbol for symbol in item.utility.parameters if symbol.name == self.name]
+
+
+Change: TypeAlias = OfGoal | OfWeight | OfParameter
+
+
+def increased(problem: Problem, change: Change, step: sp.Expr) -> Problem:
+    """The problem with one input raised. It raises a `SymallocError` if that input cannot rise."""
+    if isinstance(change, OfGoal):
+        raised = replace(problem, goal=replace(problem.goal, amount=problem.goal.amount + step))
+        check_feasible(raised)
+        return raised
+    items = list(problem.items)
+    if isinstance(change, OfWeight):
+        items[change.index] = items[change.index]._replace(p=items[change.index].p + step)
+        return replace(problem, items=tuple(items))
+    for index, item in enumerate(items):
+        values = dict(zip(item.utility.parameters, item.values, strict=True))
+        for symbol in change.symbols(index, item):
+            values[symbol] = parameter_value(symbol, values[symbol] + step)
+        items[index] = item._replace(values=tuple(values.values()))
+    return replace(problem, items=tuple(items))
