@@ -40,3 +40,40 @@ def test_regret_is_zero_only_if_that_is_proved():
     assert abs(real(found) / mp.exp(-10_000) - 1) < 1e-15
     with pytest.warns(sa.UncertifiedWarning, match="upper bound"):
         assert sa.grade(EXAMPLE_1, [1, 1], 10**9, [9e8, 1e8]).regret > 0
+
+
+@pytest.mark.parametrize(
+    ("u", "candidate", "price", "expected"),
+    [
+        ("k - k^2/2", [2, 1], 0, 1),
+        ("k - k^2/2", [1, 1], 0, 0),
+        ("k - k^2/2", ["1 - 1e-60", 1], 0, 1),
+        ("k - k^2/2", [3, 0], 0, 1.5),
+        ("k - k^2/2", [2, 2], 0.5, 1.5),
+        ("min(k, 1)", [2, 1], 0, 0),
+        ("sqrt(k) + sqrt(4 - k)", [4, 2], 0, 1),
+    ],
+)
+def test_the_residual_at_a_price_with_marginals_of_any_sign(u, candidate, price, expected):
+    graded = sa.grade(u, [1, 1], candidate=candidate, price=price, upper=4)
+    assert float(graded.residual) == expected and (graded.regret > 0) == (expected > 0)
+
+
+def test_a_tiny_residual_is_not_zero():
+    found = sa.grade("k - exp(-k)", [1, 1], 1000, [400, 600]).residual
+    assert abs(real(found) / mp.exp(-400) - 1) < 1e-14
+
+
+def test_what_lies_beyond_reach_leaves_no_residual():
+    graded = sa.grade("log(1 + k) + 9 max(0, k - 1)", [4, 1], 1, [1, 0])
+    assert (graded.regret, graded.residual) == (0, 0)
+
+
+def test_an_irrational_optimum_has_no_regret():
+    graded = sa.grade(EXAMPLE_1, P, 20, ["10 + 5 log(2)", "10 - 5 log(2)", 0])
+    assert (graded.regret, graded.residual) == (0, 0)
+
+
+def test_an_item_fixed_on_a_pole_hides_no_regret():
+    found = sa.grade("log(k)", [1, 1, 1], 2, [0.5, 1.5, 0], upper=[2, 2, 0]).regret
+    assert abs(real(found) - mp.log(mp.mpf(4) / 3)) < 1e-15
