@@ -12,6 +12,9 @@ from symalloc.evaluate.multiprecision import MPMATH
 from symalloc.evaluate.program import Target
 from symalloc.precision import working_bits
 
+Array = Any
+"""A NumPy array, or a NumPy scalar that broadcasts as one."""
+
 
 @lru_cache(maxsize=4096)
 @working_bits()

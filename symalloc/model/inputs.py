@@ -29,3 +29,9 @@ PerItem: TypeAlias = Union[Number, Iterable[Number | None], Mapping[Any, Number 
 
 Params: TypeAlias = Mapping[Any, PerItem]
 """Values for a utility's parameters, keyed by name or by symbol."""
+
+Numbers: TypeAlias = Union[Number, np.ndarray, Iterable[Any], Mapping[Any, Any]]  # noqa: UP007
+"""A number, or an array of them in any form: nested sequences and mappings, a pandas Series or a DataFrame."""
+
+ParamArrays: TypeAlias = Mapping[Any, Numbers]
+"""Arrays of values for a utility's parameters, keyed by name or by symbol."""

@@ -115,12 +115,25 @@ def per_item(value: Any, name: str, labels: tuple[Any, ...], convert: Callable[[
     if len(listed) != len(labels):
         raise InputError(f"{name} has {len(listed)} values for {len(labels)} items. Give one, or one per item.")
     if own_labels is not None and own_labels != labels:
-        by_label = dict(zip(own_labels, listed, strict=True))
-        if by_label.keys() == set(labels) and len(by_label) == len(labels):
-            listed = [by_label[label] for label in labels]
-        elif isinstance(value, Mapping) or tuple(range(len(labels))) not in (labels, own_labels):
-            raise InputError(f"The labels of {name} are {brief(own_labels)}, but those of p are {brief(labels)}.")
+        listed = [listed[i] for i in label_order(own_labels, labels, name, must_match=isinstance(value, Mapping))]
     return [convert(one, f"{name}[{label!r}]") for one, label in zip(listed, labels, strict=True)]
+
+
+def label_order(
+    own: tuple[Any, ...], wanted: tuple[Any, ...], name: str, other: str = "p", *, must_match: bool
+) -> list[int]:
+    """Where each wanted label stands among those of `name`.
+
+    Unless they must match, labels that differ go by position if one side is merely numbered from 0.
+    """
+    position = {label: index for index, label in enumerate(own)}
+    if len(own) == len(wanted):
+        if position.keys() == set(wanted) and len(position) == len(wanted):
+            return [position[label] for label in wanted]
+        numbered = tuple(range(len(wanted)))
+        if not must_match and numbered in (own, wanted):
+            return list(numbered)
+    raise InputError(f"The labels of {name} are {brief(own)}, but those of {other} are {brief(wanted)}.")
 
 
 def read_weights(p: Any, symbolic: bool = False) -> tuple[tuple[Any, ...], list[sp.Expr]]:

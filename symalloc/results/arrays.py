@@ -1,51 +1,87 @@
-"""`solve_array`."""
+"""`solve_array` and its result.
 
-from typing import Any
+Problems are solved in float64, with an estimate of the error. Those that the estimate cannot vouch for go to `solve`.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from symalloc.errors import AssumptionError, PrecisionError, SymallocError
-from symalloc.model.utility import Utility
+from symalloc.evaluate.floats import Array
+from symalloc.evaluate.noise import Noisy
+from symalloc.model.batch import Batch
+from symalloc.model.batch_inputs import make_batch
+from symalloc.model.inputs import Numbers, ParamArrays, Utilities
 from symalloc.precision import lazy, working_bits
-from symalloc.proof.pieces import Piece
+from symalloc.reductions.batch import batch_support
+from symalloc.results.allocation import Allocation
 from symalloc.results.solve import solve_problem, warn_if
-from symalloc.solvers.arrays.assumptions import checked_pieces
-from symalloc.solvers.arrays.batch import Batch, make_batch
-from symalloc.solvers.arrays.block import Array
-from symalloc.solvers.arrays.tiles import Tile
-from symalloc.solvers.arrays.value import overall_utility
+from symalloc.solvers.arrays.concave import FloatOptima, solve_concave
+from symalloc.solvers.arrays.tiles import Pieces
+from symalloc.solvers.arrays.value import is_accurate, overall_utility
 
 MAX_REDONE_ITEMS = 50_000
-Pieces = dict[Utility, tuple[Piece, ...]]
+FLOAT_DIGITS = 17
 
 
 class ArrayAllocation:
-    """Optima in float64. `kappa` has the items on its last axis; the others have one entry per problem."""
+    """The optima that `solve_array` found, as float64 arrays in the order of `p`.
 
-    def __init__(self, batch: Batch, pieces: Pieces, kappa: Array, multiplier: Array, redone: dict[int, float]) -> None:
-        self._redone_values = redone
-        self._batch, self._pieces, leading = batch, pieces, batch.shape[:-1]
-        self.kappa: Array = kappa.reshape(batch.shape)
-        self.multiplier: Array = multiplier.reshape(leading)
-        self.spent: Array = (batch.spending(kappa.T) if batch.has_price else batch.amount.copy()).reshape(leading)
-        self.redone: Array = np.zeros(leading, bool)
-        """True for the problems that float64 could not settle, and that were solved in mpmath."""
-        self.redone.flat[list(redone)] = True
+    The errors below are estimates, not proofs. For certified digits, use `solve`.
+
+    Attributes:
+        kappa: The allocation, with the items on its last axis. Each cᵢκᵢ is right to 4·10⁻¹² of `spent`, and a dropped
+            item is exactly 0. The other fields have one entry for each problem.
+        multiplier: λ, to a relative error of 10⁻⁸: the price, or what the last unit of the budget gained.
+        spent: Σ cᵢκᵢ.
+        value: U = Σ pᵢ uᵢ(κᵢ), to a relative error of 10⁻¹⁰.
+        redone: True for each problem whose κ and λ float64 could not settle, and which was solved in mpmath.
+
+    Example:
+        >>> best = solve_array("sqrt(k)", [4, 3], [25, 100])
+        >>> best.kappa.round(9).tolist(), best.value.round(9).tolist(), best.multiplier.round(9).tolist()
+        ([[16.0, 9.0], [64.0, 36.0]], [25.0, 50.0], [0.5, 0.25])
+    """
+
+    def __init__(self, batch: Batch, pieces: Pieces, optima: FloatOptima, redone: dict[int, float]) -> None:
+        """`redone` has U for each problem that was solved in mpmath."""
+        self._batch, self._pieces, self._redone_values = batch, pieces, redone
+        self._spending_error = optima.spending_error
+        problems = batch.shape[:-1]
+        spent = batch.spending(optima.kappa.T) if batch.has_price else batch.amount.floats.copy()
+        self.kappa: Array = optima.kappa.reshape(batch.shape)
+        self.multiplier: Array = optima.multiplier.reshape(problems)
+        self.spent: Array = spent.reshape(problems)
+        self.redone: Array = (~optima.is_accurate).reshape(problems)
 
     @lazy
     def value(self) -> Array:
-        """U = Σ pᵢ uᵢ(κᵢ). It is worked out when first read, from `kappa` as it then is."""
-        found = self._value_at(self.kappa)
-        for index, value in self._redone_values.items():
-            found.flat[index] = value
-        return found
+        """U = Σ pᵢ uᵢ(κᵢ) for each problem. It is worked out when first read, from `kappa` as it then is.
+
+        Raises:
+            PrecisionError: If U nearly cancels in more problems than can be redone in mpmath.
+        """
+        in_floats = ~self.redone.ravel()
+        with np.errstate(all="ignore"):
+            value, error = self._utility_at(self.kappa, in_floats)
+            # At an optimum, an error in κ changes U only through the total that is spent.
+            error += np.where(self._spending_error > 0, self.multiplier.ravel() * self._spending_error, 0.0)
+            cancels = in_floats & ~is_accurate(Noisy(value, error))
+        for index, best in _solve_precisely(self._batch, np.flatnonzero(cancels)):
+            value[index] = float(best.value)
+        value[list(self._redone_values)] = list(self._redone_values.values())
+        return value.reshape(self.spent.shape)
 
     def _value_at(self, kappa: Array) -> Array:
+        """U at another allocation of the same shape."""
         with np.errstate(all="ignore"):
-            found = overall_utility(self._batch, self._pieces, kappa.reshape(-1, self._batch.size).T)
-        return found.reshape(self._batch.shape[:-1])
+            return self._utility_at(kappa, np.ones(self._batch.count, bool)).value.reshape(self.spent.shape)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _utility_at(self, kappa: Array, is_wanted: Array) -> Noisy:
+        return overall_utility(self._batch, self._pieces, kappa.reshape(-1, self._batch.size).T, is_wanted)
+
+    def __getstate__(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in ("kappa", "multiplier", "spent", "redone", "value")}
 
     def __repr__(self) -> str:
@@ -53,56 +89,83 @@ class ArrayAllocation:
 
 
 def solve_array(
-    u: Any, p: Any, budget: Any = None, *, params: Any = None, lower: Any = 0, upper: Any = None, costs: Any = 1,
-    price: Any = None,
-) -> ArrayAllocation:  # fmt: skip
+    u: Utilities,
+    p: Numbers,
+    budget: Numbers | None = None,
+    *,
+    params: ParamArrays | None = None,
+    lower: Numbers | None = 0,
+    upper: Numbers | None = None,
+    costs: Numbers = 1,
+    price: Numbers | None = None,
+) -> ArrayAllocation:
     """`solve` in float64, for many items and many problems at once.
 
     The last axis of `p`, the bounds, `costs` and each parameter is the items. Leading axes broadcast as separate
-    problems, and `budget` or `price` has leading axes only.
+    problems, so a value for each problem has the shape (problems, 1). Mappings, Series and DataFrames are matched to
+    `p` by their labels, on both axes. A problem whose rounding error may be too large is solved again in mpmath.
 
-    >>> solve_array("log(1 + k)", [2, 1], [1, 4]).kappa.round(12).tolist()
-    [[1.0, 0.0], [3.0, 1.0]]
+    Args:
+        u: One utility for all items, or one for each. It must be increasing and concave where its items can reach.
+        p: The weights, which are zero or more and are never rescaled.
+        budget: What Σ cᵢκᵢ must equal. It has only the axes of the problems. Give this or `price`.
+        params: The values of the utilities' parameters, by name or by symbol.
+        lower: The least κ of each item.
+        upper: The greatest κ of each item. None means no limit.
+        costs: What one unit of κ costs for each item.
+        price: Maximise U − price·Σ cᵢκᵢ instead. It has only the axes of the problems.
+
+    Returns:
+        An `ArrayAllocation`, with κ, λ, U and the spending of every problem.
+
+    Raises:
+        InputError: If an argument cannot be read, or the shapes or the labels do not fit together.
+        InfeasibleError: If the bounds of a problem exclude its budget, or its price leaves it unbounded.
+        AssumptionError: If a utility is shown not to be increasing and concave.
+        PrecisionError: If the problems that float64 cannot settle hold more than 50,000 items in all.
+
+    Warns:
+        UncertifiedWarning: If the shape of a utility could be neither proved nor refuted.
+
+    Example:
+        >>> solve_array("log(1 + k)", [2, 1], [1, 4]).kappa.round(12).tolist()
+        [[1.0, 0.0], [3.0, 1.0]]
     """
     with np.errstate(all="ignore"):
         with working_bits():
             batch = make_batch(u, p, budget, params, lower, upper, costs, price)
-            checks = {utility: checked_pieces(batch, utility) for utility in batch.utilities} if batch.count else {}
-        pieces = {utility: found for utility, (found, _) in checks.items() if found is not None}
-        result, caveat = _solve_batch(batch, pieces)
-    warn_if(next((doubt for _, doubt in checks.values() if doubt), caveat))
+            supports = {utility: batch_support(batch, utility) for utility in batch.utilities if batch.count}
+        pieces = {utility: support.pieces for utility, support in supports.items() if support.pieces is not None}
+        optima = solve_concave(batch, pieces)
+        doubts = [support.doubt for support in supports.values()]
+        values = {}
+        for index, best in _solve_precisely(batch, np.flatnonzero(~optima.is_accurate)):
+            optima.kappa[index], optima.multiplier[index] = best.to_numpy(), float(best.multiplier)
+            if not np.isfinite(optima.kappa[index]).all():
+                raise PrecisionError(f"The optimum of {batch.name(index)} is beyond the range of float64. Use solve.")
+            values[index] = float(best.value)
+            doubts.append(best.caveat)
+        result = ArrayAllocation(batch, pieces, optima, values)
+    warn_if(next(filter(None, doubts), None))
     return result
 
 
-def _solve_batch(batch: Batch, pieces: Pieces) -> tuple[ArrayAllocation, str | None]:
-    kappa, level, is_open = np.empty((batch.count, batch.size)), np.empty(batch.count), np.ones(batch.count, bool)
-    if len(pieces) == len(batch.utilities):
-        for problems in batch.problem_tiles():
-            is_open[problems] = Tile(batch, pieces, problems).solve(kappa.T, level)
-    multiplier = batch.amount.copy() if batch.has_price else np.exp(level)
-    values, caveat = _redo(batch, np.flatnonzero(is_open | np.isnan(multiplier)), kappa, multiplier)
-    return ArrayAllocation(batch, pieces, kappa, multiplier, values), caveat
-
-
-def _redo(batch: Batch, indices: Array, kappa: Array, multiplier: Array) -> tuple[dict[int, float], str | None]:
-    """Solve some problems in mpmath, in place. Returns their values of U, and what could not be proved."""
-    if len(indices) * batch.size > MAX_REDONE_ITEMS:
-        more = f" and {len(indices) - 5:,} more" if len(indices) > 5 else ""
-        names = ", ".join(batch.name(index) for index in indices[:5]) + more
+def _solve_precisely(batch: Batch, problems: Array) -> Iterator[tuple[int, Allocation]]:
+    """The index and the optimum of each of these problems."""
+    if len(problems) * batch.size > MAX_REDONE_ITEMS:
+        names = ", ".join(batch.name(index) for index in problems[:5])
+        if len(problems) > 5:
+            names += f" and {len(problems) - 5:,} more"
         raise PrecisionError(
             f"float64 cannot settle {names}, and at most {MAX_REDONE_ITEMS:,} items are redone in mpmath. "
             "Rescale the problem, pass fewer at a time, or use solve."
         )
-    values, caveat = {}, None
-    for index in indices:
+    for index in problems.tolist():
         try:
             with working_bits():
-                found = solve_problem(batch.exact_problem(index), 17)
+                best = solve_problem(batch.exact_problem(index), FLOAT_DIGITS)
+        except AssumptionError as error:
+            raise AssumptionError(f"In {batch.name(index)}: {error}", error.verdict) from None
         except SymallocError as error:
-            extra = [error.verdict] if isinstance(error, AssumptionError) else []
-            raise type(error)(f"In {batch.name(index)}: {error}", *extra) from None
-        kappa[index], multiplier[index], caveat = found.to_numpy(), float(found.multiplier), caveat or found.caveat
-        values[int(index)] = float(found.value)
-        if not np.isfinite(kappa[index]).all():
-            raise PrecisionError(f"The optimum of {batch.name(index)} is beyond the range of float64. Use solve.")
-    return values, caveat
+            raise type(error)(f"In {batch.name(index)}: {error}") from None
+        yield index, best

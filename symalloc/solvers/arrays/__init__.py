@@ -1,1 +1,6 @@
-"""The float64 solver: many items and many problems at once, in NumPy."""
+"""The float64 finder for batches of concave problems, with an estimate of its own error.
+
+`forms` and `differences` rewrite formulas for float64. `tiles` cuts a batch into the `block`s on which `newton` and
+`bracketing` search for the multiplier. `accuracy`, with `corners` and `ties`, then says which answers can be trusted.
+`concave` runs these steps in turn, and `value` adds up U.
+"""

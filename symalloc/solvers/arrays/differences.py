@@ -1,12 +1,15 @@
-"""log Γ and polygamma at two arguments a constant apart. In float64 their difference must be computed as a whole."""
+"""Differences of log Γ or of a polygamma function, at two arguments that are a constant apart.
+
+Subtracting the two values would cancel. So the recurrence and the asymptotic series are differenced term by term.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symalloc.evaluate.functions import FloatOnly
+from symalloc.evaluate.float_forms import FloatOnly
+from symalloc.evaluate.floats import Array
 from symalloc.symbolic.building import varies
 from symalloc.symbolic.constants import sign
 from symalloc.symbolic.factoring import factored
@@ -14,6 +17,8 @@ from symalloc.symbolic.factoring import factored
 SHIFT = 12
 """The recurrence moves the argument up this far, where seven terms of the asymptotic series reach float64."""
 MAX_ORDER = 2
+LOG_GAMMA = -1
+"""log Γ counts as the polygamma function of this order."""
 _BERNOULLI = {2 * j: float(sp.bernoulli(2 * j)) for j in range(1, 8)}
 
 
@@ -21,25 +26,28 @@ class Difference(FloatOnly):
     """Difference(n, z, d) is ψₙ(z + d) − ψₙ(z) for d > 0, where ψ₋₁ is log Γ."""
 
     @staticmethod
-    def floats(*args: Any) -> Any:
-        n, z, d = round(args[0]), args[1], args[2]
-
-        def of_power(x: Any, m: int) -> Any:
-            """(x + d)^−m − x^−m."""
-            return -d / (x * (x + d)) if m == 1 else np.expm1(-m * np.log1p(d / x)) / x**m
-
+    def floats(*args: Array) -> Array:
+        order, z, gap = round(args[0]), args[1], args[2]
         far = z + SHIFT
-        growth = np.log1p(d / far)
-        series = sum(
-            b * math.factorial(j + n - 1) / math.factorial(j) * np.expm1(-(j + n) * growth) / far ** (j + n)
-            for j, b in _BERNOULLI.items()
-        )
-        if n < 0:
-            steps = sum(np.log1p(d / (z + j)) for j in range(SHIFT))
-            return (far + d - 0.5) * growth + d * (np.log(far) - 1) + series - steps
-        steps = sum(of_power(z + j, n + 1) for j in range(SHIFT)) + of_power(far, n + 1) / 2
-        leading = -growth if n == 0 else math.factorial(n - 1) * of_power(far, n)
-        return (-1) ** (n + 1) * (leading + math.factorial(n) * steps + series)
+        log_ratio = np.log1p(gap / far)
+        series = 0.0
+        for j, bernoulli in _BERNOULLI.items():
+            coefficient = bernoulli * math.factorial(j + order - 1) / math.factorial(j)
+            series = series + coefficient * np.expm1(-(j + order) * log_ratio) / far ** (j + order)
+        if order == LOG_GAMMA:
+            recurrence = sum(np.log1p(gap / (z + j)) for j in range(SHIFT))
+            return (far + gap - 0.5) * log_ratio + gap * (np.log(far) - 1) + series - recurrence
+        recurrence = sum(_difference_of_powers(z + j, gap, order + 1) for j in range(SHIFT))
+        recurrence = recurrence + _difference_of_powers(far, gap, order + 1) / 2
+        leading = -log_ratio if order == 0 else math.factorial(order - 1) * _difference_of_powers(far, gap, order)
+        return (-1) ** (order + 1) * (leading + math.factorial(order) * recurrence + series)
+
+
+def _difference_of_powers(x: Array, gap: Array, m: int) -> Array:
+    """(x + gap)^−m − x^−m."""
+    if m == 1:
+        return -gap / (x * (x + gap))
+    return np.expm1(-m * np.log1p(gap / x)) / x**m
 
 
 def with_differences(expr: sp.Expr) -> sp.Expr:
@@ -47,10 +55,21 @@ def with_differences(expr: sp.Expr) -> sp.Expr:
     calls = sorted((node for node in expr.atoms(sp.loggamma, sp.polygamma) if varies(node)), key=sp.default_sort_key)
     replacements = {}
     for call in calls:
-        order, base = sp.S.NegativeOne if call.func is sp.loggamma else call.args[0], call
-        for other in (other for other in calls if other.args[:-1] == call.args[:-1] and order <= MAX_ORDER):
-            gap = factored(base.args[-1] - other.args[-1])
-            base = other if not varies(gap) and sign(gap) == 1 else base
+        order = sp.Integer(LOG_GAMMA) if call.func is sp.loggamma else call.args[0]
+        if order > MAX_ORDER:
+            continue
+        base = _with_least_argument(call, calls)
         if base is not call:
             replacements[call] = base + Difference(order, base.args[-1], factored(call.args[-1] - base.args[-1]))
     return expr.xreplace(replacements)
+
+
+def _with_least_argument(call: sp.Expr, calls: list[sp.Expr]) -> sp.Expr:
+    """Of the calls of the same function whose arguments are a constant apart from this one's, the lowest."""
+    least = call
+    for other in calls:
+        if other.args[:-1] == call.args[:-1]:
+            gap = factored(least.args[-1] - other.args[-1])
+            if not varies(gap) and sign(gap) == 1:
+                least = other
+    return least

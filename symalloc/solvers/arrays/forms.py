@@ -1,12 +1,17 @@
-"""Rewrite formulas so that float64 can follow them: exponentials are pulled out, and stay in the logarithm."""
+"""Rewrite formulas so that float64 can follow them.
+
+Every exponential, and the growth of Bessel and gamma functions, is taken out as one factor exp(a). Then log f is a plus
+the logarithm of something moderate, even where f itself would underflow.
+"""
 
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symalloc.evaluate.functions import FUNCTIONS, FloatOnly
+from symalloc.evaluate.float_forms import Expm1, FloatOnly
+from symalloc.evaluate.floats import Array
+from symalloc.evaluate.functions import FUNCTIONS
 from symalloc.evaluate.program import Program, X, compiled
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
 from symalloc.solvers.arrays.differences import with_differences
@@ -15,33 +20,38 @@ from symalloc.symbolic.factoring import factored, tidy
 
 
 class Largest(FloatOnly):
+    """The largest of its arguments. Unlike `Max`, it is not taken for a kink."""
+
     @staticmethod
-    def floats(*args: Any) -> Any:
+    def floats(*args: Array) -> Array:
         return reduce(np.maximum, args)
 
 
 def _scaled(expr: sp.Expr) -> sp.Expr:
+    """Each function in its scaled form from the table, which shows its exponential growth."""
     if not varies(expr) or not (expr.is_Add or expr.is_Mul or expr.is_Pow or expr.func in FUNCTIONS):
         return expr
-    args = [_scaled(arg) if expr.func not in FUNCTIONS else balanced(arg) for arg in expr.args]
     entry = FUNCTIONS.get(expr.func)
-    return entry.scaled(*args) if entry is not None and entry.scaled is not None else build(expr.func, args)
+    if entry is None:
+        return build(expr.func, [_scaled(arg) for arg in expr.args])
+    args = [balanced(arg) for arg in expr.args]
+    return build(expr.func, args) if entry.scaled is None else entry.scaled(*args)
 
 
-def _apart(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+def _exponent_and_mantissa(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """(a, m) with expr = exp(a)·m. A sum is measured against its largest exponential."""
     if expr.func is sp.exp and varies(expr):
         return expr.args[0], sp.S.One
     if expr.is_Mul:
-        exponents, mantissas = zip(*map(_apart, expr.args), strict=True)
+        exponents, mantissas = zip(*map(_exponent_and_mantissa, expr.args), strict=True)
         return sp.Add(*exponents), sp.Mul(*mantissas)
     if expr.is_Pow and varies(expr.exp):
         return expr.exp * sp.log(expr.base), sp.S.One
     if expr.is_Pow:
-        exponent, mantissa = _apart(expr.base)
+        exponent, mantissa = _exponent_and_mantissa(expr.base)
         return exponent * expr.exp, power(mantissa, expr.exp)
     if expr.is_Add:
-        pairs = [_apart(arg) for arg in expr.args]
+        pairs = [_exponent_and_mantissa(arg) for arg in expr.args]
         exponents = tuple(dict.fromkeys(exponent for exponent, _ in pairs))
         top = exponents[0] if len(exponents) == 1 else Largest(*exponents)
         return top, sp.Add(*(sp.exp(exponent - top, evaluate=exponent == top) * rest for exponent, rest in pairs))
@@ -49,64 +59,105 @@ def _apart(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _simplified(expr: sp.Expr) -> sp.Expr:
+    """Scaled, and then factored so that common terms cancel, unless that makes it much longer."""
     scaled = with_differences(_scaled(expr))
-    return factored(scaled) if scaled != expr and size(factored(scaled)) <= 3 * size(scaled) else tidy(scaled)
+    if scaled != expr and size(factored(scaled)) <= 3 * size(scaled):
+        return factored(scaled)
+    return tidy(scaled)
 
 
 def balanced(expr: sp.Expr) -> sp.Expr:
     """The same value, without intermediate results that overflow."""
-    if (differenced := with_differences(expr)) != expr:
+    differenced = with_differences(expr)
+    if differenced != expr:
         expr = factored(differenced)
     if not expr.has(*(head for head, entry in FUNCTIONS.items() if entry.scaled), sp.exp):
         return expr
     if expr.is_Add:
         return sp.Add(*map(balanced, expr.args))
-    exponent, mantissa = _apart(_simplified(expr))
+    exponent, mantissa = _exponent_and_mantissa(_simplified(expr))
     return mantissa if exponent == 0 else sp.exp(exponent, evaluate=False) * mantissa
 
 
 def _logarithm(expr: sp.Expr) -> sp.Expr:
-    """log of an expression. NaN where it is negative."""
-    exponent, mantissa = _apart(_simplified(expr))
-    fixed, moving = [], []
-    for part in sp.Mul.make_args(mantissa):
-        base, count = part.as_base_exp()
-        if varies(part) and (base.is_positive or not count.is_Integer):
-            moving.append(count * sp.log(base, evaluate=False))
+    """The logarithm of an expression, as a sum over its factors. It is NaN where the expression is negative."""
+    exponent, mantissa = _exponent_and_mantissa(_simplified(expr))
+    terms, factors_of_unknown_sign = [exponent], []
+    for factor in sp.Mul.make_args(mantissa):
+        base, count = factor.as_base_exp()
+        if varies(factor) and (base.is_positive or not count.is_Integer):
+            terms.append(count * sp.log(base, evaluate=False))
         else:
-            fixed.append(part)
-    rest = sp.Mul(*fixed)
-    return sp.Add(exponent, *moving, *([] if rest == 1 else [sp.log(rest, evaluate=False)]))
+            factors_of_unknown_sign.append(factor)
+    rest = sp.Mul(*factors_of_unknown_sign)
+    if rest != 1:
+        terms.append(sp.log(rest, evaluate=False))
+    return sp.Add(*terms)
 
 
-def _is_benign(g: sp.Expr) -> bool:
-    """Whether g is at most one power of κ, plus logarithms of sums of positive terms: then nothing large cancels."""
-    parts = [term.as_independent(X, as_Add=False)[1] for term in sp.Add.make_args(g) if varies(term)]
-    others = [
-        part
-        for part in parts
-        if not (part.func is sp.log and part.args[0].is_positive and not part.args[0].has(sp.Function))
-    ]
-    return len(others) < 2 and all(part.as_base_exp()[0] == X and not varies(part.as_base_exp()[1]) for part in others)
+def _is_elementary(log_slope: sp.Expr) -> bool:
+    """Whether each term is a constant times a power of κ, or times the logarithm of a sum of positive terms."""
+    for term in sp.Add.make_args(log_slope):
+        if not varies(term):
+            continue
+        moving = term.as_independent(X, as_Add=False)[1]
+        base, exponent = moving.as_base_exp()
+        is_power = base == X and not varies(exponent)
+        is_logarithm = moving.func is sp.log and moving.args[0].is_positive and not moving.args[0].has(sp.Function)
+        if not (is_power or is_logarithm):
+            return False
+    return True
+
+
+def _with_expm1(expr: sp.Expr) -> sp.Expr:
+    """Each exp(z) as 1 + expm1(z), so that the constant terms of a sum such as 1 − exp(−κ) cancel symbolically."""
+    terms = []
+    for term in sp.Add.make_args(expr):
+        constant, moving = term.as_independent(X, as_Add=False)
+        if moving.func is sp.exp:
+            terms += [constant, constant * Expm1(moving.args[0])]
+        elif moving.is_Add:
+            terms += [constant * inner for inner in sp.Add.make_args(_with_expm1(moving))]
+        else:
+            terms.append(term)
+    return sp.Add(*terms)
 
 
 class LogForm:
-    """g = log f and the rate −1/g′, at which κ grows as g falls."""
+    """The programs for one smooth formula u.
+
+    Attributes:
+        log: log f.
+        rate: −f/f′, the rate at which κ grows as log f falls. It is 0 for a linear u.
+        log_and_rate: Both, with their common parts computed once.
+        is_flat: Whether f is zero whatever the parameters are.
+        is_exponential: Whether the rate is constant.
+        has_steady_noise: Whether the rounding error in log f changes only slowly with κ, having nowhere to spike.
+    """
 
     def __init__(self, expr: sp.Expr, parameters: tuple[sp.Symbol, ...], is_linear: bool) -> None:
-        slope = nth_derivative(expr, SLOPE)
-        g = sp.log(slope, evaluate=False) if is_linear else _logarithm(slope)
-        rate = sp.S.Zero if is_linear else balanced(tidy(-slope / nth_derivative(expr, CURVATURE)))
-        self.is_linear, self.is_exponential = is_linear, not is_linear and not varies(rate)
-        self.may_cancel = not _is_benign(g)
-        self.logs: Program = compiled((g, rate), parameters)
-        self.log: Program = compiled((g,), parameters)
-        self.rate: Program = compiled((rate,), parameters)
-        self._expr, self._parameters = expr, parameters
-
-    @property
-    def value(self) -> Program:
-        return compiled((balanced(self._expr),), self._parameters)
+        self.slope = nth_derivative(expr, SLOPE)
+        if is_linear:
+            log_slope, rate = sp.log(self.slope, evaluate=False), sp.S.Zero
+        else:
+            log_slope, rate = _logarithm(self.slope), balanced(tidy(-self.slope / nth_derivative(expr, CURVATURE)))
+        self.is_linear = is_linear
+        self.is_flat = self.slope == 0
+        self.is_exponential = not is_linear and not varies(rate)
+        self.has_steady_noise = not is_linear and _is_elementary(log_slope)
+        self.log = compiled((log_slope,), parameters)
+        self.rate = compiled((rate,), parameters)
+        self.log_and_rate = compiled((log_slope, rate), parameters)
 
 
 log_form = lru_cache(maxsize=1024)(LogForm)
+
+
+@lru_cache(maxsize=1024)
+def value_programs(expr: sp.Expr, parameters: tuple[sp.Symbol, ...]) -> list[Program]:
+    """Ways to compute u: one that does not overflow, and if it has exponentials, one for where they are near 1."""
+    forms = [balanced(expr)]
+    near_zero = _with_expm1(expr)
+    if near_zero.has(Expm1):
+        forms.append(near_zero)
+    return [compiled((form,), parameters) for form in forms]

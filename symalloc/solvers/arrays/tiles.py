@@ -1,35 +1,38 @@
-"""Solve one tile of a batch: build its blocks, pick a method for each problem, and estimate the error."""
+"""Cut some problems of a batch into blocks of segments.
+
+A concave utility fills its pieces in order, so each piece can act as an item of its own, with bounds. A tile holds
+these segments, and remembers where each came from, so that its error can be estimated and κ put together again.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
-from symalloc.evaluate.floats import FLOATS
+from symalloc.evaluate.floats import FLOATS, Array
+from symalloc.evaluate.given import Given
+from symalloc.evaluate.noise import NOISY, ROUNDOFF, UNDERFLOW, Noisy, chosen
+from symalloc.model.batch import Batch, Items, Selection, columns
 from symalloc.model.utility import Utility
 from symalloc.precision import working_bits
-from symalloc.proof.composition import SLOPE, nth_derivative
 from symalloc.proof.ends import limit
 from symalloc.proof.pieces import Piece
 from symalloc.proof.resource import is_linear
-from symalloc.solvers.arrays.assumptions import in_floats
-from symalloc.solvers.arrays.batch import Batch, tile
-from symalloc.solvers.arrays.block import EPSILON, TINY, Array, Block
-from symalloc.solvers.arrays.bracketing import respond, share_equally, solve_any
-from symalloc.solvers.arrays.conditioning import rounding_error
+from symalloc.solvers.arrays.block import TINY, Block, spending
 from symalloc.solvers.arrays.forms import LogForm, log_form
-from symalloc.solvers.arrays.newton import BUDGET_TOLERANCE, Outcome, solve_smooth
 
-NEWTON_ROUNDS = 2
-ERROR_TOLERANCE = 4e-12
-"""Of the budget. The estimate is an upper one, and typically several times the true error."""
+Pieces: TypeAlias = dict[Utility, tuple[Piece, ...]]
+NO_GAIN = Noisy(-math.inf, 0.0)
+"""The logarithm of a marginal value that is exactly zero."""
 
 
-@dataclass(frozen=True)
-class _Shape:
+class Curve(NamedTuple):
+    """One piece of a utility, with the exact limits of f at its ends. A limit that was not found is None."""
+
+    piece: Piece
     form: LogForm
     slope_at_start: sp.Expr | None
     slope_at_end: sp.Expr | None
@@ -37,175 +40,185 @@ class _Shape:
 
 @lru_cache(maxsize=1024)
 @working_bits()
-def _shape_of(piece: Piece, parameters: tuple[sp.Symbol, ...]) -> _Shape:
-    slope, region = nth_derivative(piece.expr, SLOPE), piece.region
-    limits = limit(slope, region.low, 1, region.box), limit(slope, region.high, -1, region.box)
-    return _Shape(log_form(piece.expr, parameters, is_linear(piece.expr)), *limits)
+def _curve(piece: Piece, parameters: tuple[sp.Symbol, ...]) -> Curve:
+    form, region = log_form(piece.expr, parameters, is_linear(piece.expr)), piece.region
+    return Curve(
+        piece, form, limit(form.slope, region.low, 1, region.box), limit(form.slope, region.high, -1, region.box)
+    )
 
 
-def _log_slope(
-    form: LogForm, utility: Utility, values: list[Array], x: Array, is_at_limit: Array, known: sp.Expr | None
+def _noisy_log(slope: Noisy) -> Noisy:
+    error = np.where(slope.error == 0, 0.0, -np.log1p(-np.divide(slope.error, slope.value)))
+    value = np.log(slope.value)
+    return Noisy(value, error + np.where(np.isinf(value), 0.0, ROUNDOFF * np.abs(value)))
+
+
+@dataclass
+class Segments:
+    """A block, with what it was made from: one piece of the utility of some items.
+
+    Attributes:
+        start: Where the piece begins.
+        end: Where it ends; ∞ for the last piece.
+        kink_error: The error in `start`, where that is a kink which the item can reach, and otherwise 0.
+        begins_at_cap: Where the piece was left out because the budget ends there, to within rounding.
+    """
+
+    block: Block
+    curve: Curve
+    items: Items
+    start: Noisy
+    end: Noisy
+    kink_error: Array
+    begins_at_cap: Array
+
+    @property
+    def has_room(self) -> Array:
+        return self.block.spread(np.True_ if self.block.empty is None else ~self.block.empty)
+
+    def log_marginal(self, x: Noisy) -> Noisy:
+        """log((p/c)·f) at x, with the error of everything that goes into it."""
+        block, curve, constants = self.block, self.curve, self.items.constants
+        if block.form.is_flat:
+            return Noisy(np.full(block.shape, -math.inf), np.zeros(block.shape))
+        log_slope = block.form.log.bind(NOISY, constants.noisy_values)(x)
+        for end, exact_slope in ((self.start, curve.slope_at_start), (self.end, curve.slope_at_end)):
+            is_there = x.value == end.value
+            if exact_slope is not None and np.any(is_there):
+                log_slope = chosen(is_there, _noisy_log(constants.noisy(exact_slope)), log_slope)
+
+        log_weight = np.log(block.weight)
+        value = log_slope.value + log_weight
+        rounding = ROUNDOFF * (3 + np.abs(log_weight) + np.abs(value))  # p, c and p/c are each rounded
+        error = log_slope.error + np.where(np.isinf(log_slope.value), 0.0, rounding)
+        if np.any(block.weight < TINY):
+            error = error + UNDERFLOW / block.weight
+        found = Noisy(value, error) if block.empty is None else chosen(block.empty, NO_GAIN, Noisy(value, error))
+        return Noisy(block.spread(found.value), block.spread(found.error))
+
+
+class ItemRun(NamedTuple):
+    """Items that share a utility: their rows in the batch, their inputs, and their segments in the order of κ."""
+
+    rows: Selection
+    items: Items
+    segments: list[Segments]
+
+
+class Tile:
+    """Some problems of a batch, as segments.
+
+    Attributes:
+        amount: Each problem's budget or price.
+        slack: The budget above the lower bounds. None at a price.
+        rounding: The rounding error in the slack, and in any other sum of spending. None at a price.
+    """
+
+    def __init__(self, batch: Batch, pieces: Pieces, problems: Selection) -> None:
+        self.batch, self.problems = batch, problems
+        self.amount = batch.amount.floats[problems]
+        self.width = len(self.amount)
+        self.slack: Array = None if batch.has_price else batch.slack(problems)
+        self.rounding: Array = None if batch.has_price else batch.rounding * self.amount
+        self.runs: list[ItemRun] = []
+        for utility, rows, count in batch.item_tiles():
+            items = batch.items(utility, rows, problems)
+            curves = [_curve(piece, utility.parameters) for piece in pieces[utility]]
+            segments = [self._cut(items, count, curve, curve is curves[0], curve is curves[-1]) for curve in curves]
+            self.runs.append(ItemRun(rows, items, segments))
+        self.segments = [segments for run in self.runs for segments in run.segments]
+        self.blocks = [segments.block for segments in self.segments]
+
+    @property
+    def given_amount(self) -> Given:
+        return self.batch.amount.rearranged(lambda array: array[self.problems])
+
+    def kink_error(self) -> Array:
+        """For each problem, the error in spending that comes of the errors in its kinks."""
+        return sum(segments.block.spent(np.asarray(segments.kink_error)) for segments in self.segments)
+
+    def reach(self, items: Items) -> Array:
+        """The κ at which an item would have used up the budget."""
+        if self.batch.has_price:
+            return np.float64(math.inf)
+        return items.lower.floats + self.slack[None] / items.cost.floats
+
+    def kappa(self, points: list[Array]) -> list[Array]:
+        """For each run of items, the κ that the points of their segments add up to."""
+        remaining, kappas = iter(points), []
+        for run in self.runs:
+            kappa = next(remaining)
+            for later in run.segments[1:]:
+                x, low = next(remaining), later.block.low
+                kappa = np.where(kappa == low, x, kappa + (x - low))  # the first case keeps a bound exact
+            kappas.append(kappa)
+        return kappas
+
+    def spending(self, points: list[Array]) -> Array:
+        """Σ cᵢ κᵢ for each problem."""
+        return columns(self.batch.least_spending, self.problems) + spending(self.blocks, points)
+
+    def _cut(self, items: Items, count: int, curve: Curve, is_first: bool, is_last: bool) -> Segments:
+        """The segments that one piece of the utility gives these items."""
+        p, lower, upper, cost = items.p.floats, items.lower.floats, items.upper.floats, items.cost.floats
+        start = items.constants.noisy(curve.piece.region.low)
+        end = items.constants.noisy(sp.oo if is_last else curve.piece.region.high)
+        low, top = np.maximum(lower, start.value), np.minimum(upper, end.value)
+        reach = self.reach(items)
+
+        # A true end that the budget reaches to within rounding is not a cap: an optimum may sit exactly on it.
+        margin = 0.0 if self.batch.has_price else 2 * self.rounding[None] / cost
+        is_capped = np.True_
+        high = reach
+        if np.ndim(top) or top < math.inf:
+            is_capped = (top - end.error > reach + margin) | (top == math.inf)
+            high = np.where(is_capped, reach, top)
+
+        empty, begins_at_cap = top <= low, np.False_
+        if not is_first:
+            is_beyond_reach = (start.value > lower) & (reach <= start.value)
+            begins_at_cap = is_beyond_reach & (start.least <= reach + margin)
+            empty = empty | is_beyond_reach
+        if not p.all():
+            empty = empty | (p == 0)
+
+        weight = p if np.ndim(cost) == 0 and cost == 1 else p / cost
+        values = items.constants.float_values
+        entry = _threshold(curve, items, weight, low, low == start.value, curve.slope_at_start)
+        exit_threshold = None
+        if curve.form.is_linear:
+            exit_threshold = entry
+        elif not is_capped.all():
+            at_top = _threshold(curve, items, weight, top, top == end.value, curve.slope_at_end)
+            # Beyond the peak of u, which only a price allows, log f is NaN and the segment is never full.
+            exit_threshold = np.where(is_capped | np.isnan(at_top), -math.inf, at_top)
+        shape = (count, self.width)
+        block = Block(curve.form, values, shape, weight, cost, low, high, is_capped, entry, exit_threshold)
+        if empty.any():
+            low, high = np.where(empty, lower, low), np.where(empty, lower, high)
+            block = replace(block, low=low, high=high, entry=np.where(empty, -math.inf, entry), empty=empty)
+
+        kink_error: Array = 0.0
+        if not is_first:
+            is_within_range = (start.greatest >= lower) & (start.least <= np.minimum(upper, reach + margin))
+            kink_error = np.where(is_within_range | np.isnan(start.error), start.error, 0.0)
+        return Segments(block, curve, items, start, end, kink_error, begins_at_cap)
+
+
+def _threshold(
+    curve: Curve, items: Items, weight: Array, x: Array, is_at_limit: Array, exact_slope: sp.Expr | None
 ) -> Array:
-    """log f at an end. At the end of the piece itself, the exact limit stands in for a formula that may be 0/0."""
-    if known is None:
-        return form.log.bind(FLOATS, values)(x)
-    at_limit = np.log(np.maximum(in_floats(known, utility, values), 0))
-    return at_limit if is_at_limit.all() else np.where(is_at_limit, at_limit, form.log.bind(FLOATS, values)(x))
-
-
-def _weighted(weight: Array, log_slope: Array) -> Array:
+    """log((p/c)·f) at an end. At the end of the piece itself, the exact limit stands in for what may be 0/0."""
+    if exact_slope is not None and is_at_limit.all():
+        log_slope = np.log(np.maximum(items.constants.floats(exact_slope), 0))
+    else:
+        log_slope = curve.form.log.bind(FLOATS, items.constants.float_values)(x)
+        if exact_slope is not None and is_at_limit.any():
+            log_slope = np.where(is_at_limit, np.log(np.maximum(items.constants.floats(exact_slope), 0)), log_slope)
     if np.ndim(log_slope):
         return np.log(weight) + log_slope
     if log_slope == math.inf:
         return np.float64(math.inf)
-    level = np.log(weight)
-    level += log_slope
-    return level
-
-
-class Tile:
-    def __init__(self, batch: Batch, pieces: dict[Utility, tuple[Piece, ...]], problems: slice) -> None:
-        self._batch, self._problems, self._width = batch, problems, problems.stop - problems.start
-        self._slack: Array = None if batch.has_price else batch.slack[problems]
-        self._amount = batch.amount[problems]
-        self._is_doubtful = np.zeros(self._width, bool)
-        self._blocks: list[Block] = []
-        self._owners: list[Any] = []
-        self._idle: list[tuple[int, Block, Array]] = []
-        for utility, items, count in batch.item_tiles():
-            self._add_blocks(utility, pieces[utility], items, count)
-
-    def _add_blocks(self, utility: Utility, pieces: tuple[Piece, ...], items: Any, count: int) -> None:
-        batch = self._batch
-        p, lower, upper, cost = (
-            tile(array, items, self._problems) for array in (batch.p, batch.lower, batch.upper, batch.cost)
-        )
-        values = [tile(batch.params[symbol], items, self._problems) for symbol in utility.parameters]
-        reach = math.inf if self._slack is None else lower + self._slack[None] / cost
-        has_idle = not p.all()
-        weight = p if np.ndim(cost) == 0 and cost == 1 else p / cost
-        for piece in pieces:
-            shape = _shape_of(piece, utility.parameters)
-            start, end = (in_floats(point, utility, values) for point in (piece.region.low, piece.region.high))
-            low, limit_above = np.maximum(lower, start), np.minimum(upper, end if piece is not pieces[-1] else math.inf)
-            empty = (limit_above <= low) | ((start > lower) & (reach <= start) & (piece is not pieces[0]))
-            empty = empty | (p == 0) if has_idle else empty
-
-            log_slope = partial(_log_slope, shape.form, utility, values)
-            entry, leaving = _weighted(weight, log_slope(low, low == start, shape.slope_at_start)), None
-            if shape.form.is_linear:
-                leaving = entry
-            elif (has_end := limit_above < reach).any():
-                # Beyond the peak of u, which only a price allows, log f is NaN and the segment is never full.
-                at_end = log_slope(limit_above, limit_above == end, shape.slope_at_end)
-                leaving = np.where(has_end & ~np.isnan(at_end), _weighted(weight, at_end), -math.inf)
-            high = np.minimum(limit_above, reach)
-            block = Block(shape.form, values, (count, self._width), weight, cost, low, high, entry, leaving)
-            if empty.any():
-                low, high, entry = (
-                    np.where(empty, lower, low),
-                    np.where(empty, lower, high),
-                    np.where(empty, -math.inf, entry),
-                )
-                block = replace(block, low=low, high=high, entry=entry, empty=empty)
-            if np.isnan(block.entry.max()):
-                self._is_doubtful |= np.broadcast_to(np.isnan(block.entry), block.shape).any(0)
-            self._blocks.append(block)
-            self._owners.append(items)
-        if has_idle and self._slack is not None:
-            self._idle.append((len(self._blocks) - 1, replace(block, low=lower, high=np.minimum(upper, reach)), p == 0))
-
-    def solve(self, kappa: Array, level: Array) -> Array:
-        """Fill in this tile's columns of κ and log λ, and return which of its problems are not settled."""
-        outcome = self._at_price() if self._slack is None else self._for_budget()
-        previous = None
-        for items, block, x in zip(self._owners, self._blocks, outcome.points, strict=True):
-            if items is previous:  # a later piece of the same items
-                so_far = kappa[items, self._problems]
-                x = np.where(so_far == block.low, x, so_far + (x - block.low))
-            kappa[items, self._problems], previous = x, items
-        level[self._problems] = outcome.level
-        return ~outcome.is_settled | self._is_doubtful
-
-    def _at_price(self) -> Outcome:
-        level = np.log(self._amount)
-        points = [block.snapped(respond(block, level)[0], level) for block in self._blocks]
-        spent = sum(block.spent(x * (x > block.low)) for block, x in zip(self._blocks, points, strict=True))
-        is_settled = (
-            np.isfinite(spent)
-            & ((spent == 0) | (spent > TINY / EPSILON))
-            & (self._amount > 0)
-            & (rounding_error(self._blocks, points, level, False) <= ERROR_TOLERANCE * spent)
-        )
-        return Outcome(points, level, is_settled)
-
-    def _for_budget(self) -> Outcome:
-        blocks, slack = self._blocks, self._slack
-        rising = [block.entry > -math.inf if block.form.is_linear else True for block in blocks]
-        room = sum(
-            block.spent((block.high - block.low) * is_rising) for block, is_rising in zip(blocks, rising, strict=True)
-        )
-        is_full: Array = room <= slack * (1 + 4 * EPSILON)
-        if not is_full.any() and not any(block.form.is_linear for block in blocks):
-            outcome = solve_smooth(blocks, slack, self._amount)
-        else:
-            outcome = Outcome([np.zeros(block.shape) for block in blocks], np.zeros(self._width), is_full.copy())
-        if all(not block.form.is_linear or not np.any(r) for block, r in zip(blocks, rising, strict=True)):
-            for _ in range(NEWTON_ROUNDS):
-                self._redo(outcome, ~outcome.is_settled, solve_smooth)
-        self._redo(outcome, ~(outcome.is_settled | self._is_doubtful), solve_any)
-        leftover = slack - room
-        if is_full.any():
-            filled = [
-                np.where(is_rising, block.high, block.low) for block, is_rising in zip(blocks, rising, strict=True)
-            ]
-            filled = share_equally(blocks, filled, [np.logical_not(is_rising) for is_rising in rising], leftover)
-            outcome.points = [np.where(is_full, a, b) for a, b in zip(filled, outcome.points, strict=True)]
-        error = rounding_error(blocks, outcome.points, outcome.level, True)
-        outcome.is_settled &= np.where(is_full, error != math.inf, error <= ERROR_TOLERANCE * self._amount)
-        outcome.level = _level_at_ends(blocks, outcome, BUDGET_TOLERANCE / 16 * self._amount[None])
-        if is_full.any():
-            outcome.level = np.where(is_full & (leftover > 8 * EPSILON * self._amount), -math.inf, outcome.level)
-            self._give_idle(outcome.points, np.where(is_full, slack - sum(b.spent(b.high - b.low) for b in blocks), 0))
-        return outcome
-
-    def _redo(self, outcome: Outcome, is_open: Array, method: Any) -> None:
-        if len(chosen := np.flatnonzero(is_open)):
-            found = method([block.take(chosen) for block in self._blocks], self._slack[chosen], self._amount[chosen])
-            for old, new in zip(outcome.points, found.points, strict=True):
-                old[:, chosen] = new
-            outcome.level[chosen], outcome.is_settled[chosen] = found.level, found.is_settled
-
-    def _give_idle(self, points: list[Array], leftover: Array) -> None:
-        """Items with p = 0 share what the others cannot take."""
-        if self._idle:
-            indices, blocks, masks = map(list, zip(*self._idle, strict=True))
-            amount = np.where(leftover > 8 * EPSILON * self._amount, leftover, 0)
-            for index, x in zip(
-                indices, share_equally(blocks, [points[i] for i in indices], masks, amount), strict=True
-            ):
-                points[index] = x
-
-
-def _level_at_ends(blocks: list[Block], outcome: Outcome, rounding: Array) -> Array:
-    """Where every segment is within rounding of an end, λ has a range. Take its top, as `solve` does."""
-    pairs = list(zip(blocks, outcome.points, strict=True))
-    is_inside = np.zeros(outcome.level.shape, bool)
-    for block, x in pairs:
-        is_inside |= ((x > block.low + rounding / block.cost) & (x < block.high - rounding / block.cost)).any(0)
-        if is_inside.all():
-            return outcome.level
-    last = np.min(
-        [
-            np.where((x > b.low) & (x >= b.high - rounding / b.cost), _level_at_high(b), math.inf).min(0)
-            for b, x in pairs
-        ],
-        0,
-    )
-    first = np.max([np.broadcast_to(block.entry, block.shape).max(0) for block in blocks], 0)
-    return np.where(is_inside, outcome.level, np.where(last < math.inf, last, first))
-
-
-def _level_at_high(block: Block) -> Array:
-    direct = block.evaluate(block.high)[0]
-    return direct if block.exit is None else np.where(np.isfinite(block.exit) | np.isnan(direct), block.exit, direct)
+    threshold = np.log(weight)
+    threshold += log_slope
+    return threshold

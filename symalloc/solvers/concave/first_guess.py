@@ -1,4 +1,7 @@
-"""A float64 solution as the starting point of the precise solver."""
+"""A float64 solution as the starting point of the precise solver.
+
+The exact segments are rounded into blocks, as a batch of one problem, and the array solver's searches run on those.
+"""
 
 import math
 
@@ -8,17 +11,103 @@ from flint import arb
 
 from symalloc.evaluate.balls import ball
 from symalloc.evaluate.crossing import FARTHEST
+from symalloc.evaluate.floats import Array
 from symalloc.model.goals import Price
 from symalloc.precision import mp, working_bits
 from symalloc.proof.composition import SLOPE
 from symalloc.reductions.segments import ConcaveProblem, Place, Segment
-from symalloc.solvers.arrays.block import Array, Block
-from symalloc.solvers.arrays.bracketing import respond, solve_any
+from symalloc.solvers.arrays.block import Block
+from symalloc.solvers.arrays.bracketing import by_bracketing, respond
 from symalloc.solvers.arrays.forms import log_form
-from symalloc.solvers.arrays.newton import solve_smooth
+from symalloc.solvers.arrays.newton import by_newton
 from symalloc.solvers.concave.candidate import Candidate
 
 ACCURACY = 44
+"""How many bits of a float64 solution are believed right."""
+
+
+@working_bits()
+def float_candidate(concave: ConcaveProblem) -> Candidate | None:
+    """The optimum as float64 finds it, or None if float64 cannot hold the problem."""
+    groups = _by_formula(concave.segments)
+    with np.errstate(all="ignore"):
+        try:
+            blocks = [_block([concave.segments[index] for index in group]) for group in groups]
+            found = _search(concave, blocks)
+        except OverflowError:
+            return None
+        if found is None:
+            return None
+        points, log_multiplier = found
+        if not (abs(log_multiplier[0]) < float(FARTHEST) and all(np.isfinite(x).all() for x in points)):
+            return None
+
+        places, free_points = [Place.LOW] * len(concave.segments), {}
+        for group, block, x in zip(groups, blocks, points, strict=True):
+            for index, place, point in zip(group, _places(block, log_multiplier), x[:, 0].tolist(), strict=True):
+                places[index] = place
+                if place is Place.FREE:
+                    free_points[index] = mp.mpf(point)
+    return Candidate(mp.exp(log_multiplier[0].item()), places, free_points, ACCURACY)
+
+
+def _by_formula(segments: list[Segment]) -> list[list[int]]:
+    """The indices of the segments that share each formula. Flat ones are left out, and so stay at their low ends."""
+    groups: dict[object, list[int]] = {}
+    for index, segment in enumerate(segments):
+        if not segment.is_flat:
+            groups.setdefault((segment.branch.piece.expr, tuple(segment.branch.values)), []).append(index)
+    return list(groups.values())
+
+
+def _search(concave: ConcaveProblem, blocks: list[Block]) -> tuple[list[Array], Array] | None:
+    """The points and log λ."""
+    if isinstance(concave.goal, Price):
+        log_price = np.log([_float(concave.goal.amount)])
+        return [respond(block, log_price)[0] for block in blocks], log_price
+    if not blocks:
+        return None
+    slack = np.array([_float(concave.slack)])
+    has_linear = any(block.form.is_linear for block in blocks)
+    for search in [by_bracketing] if has_linear else [by_newton, by_bracketing]:
+        outcome = search(blocks, slack, slack)
+        if outcome.is_settled[0]:
+            return outcome.points, outcome.log_multiplier
+    return None
+
+
+def _places(block: Block, log_multiplier: Array) -> list[Place]:
+    places = np.full(block.shape, Place.LOW)
+    places[block.spread(log_multiplier < block.entry)] = Place.HIGH
+    places[block.is_free(log_multiplier)] = Place.FREE
+    places[block.is_tied(log_multiplier)] = Place.TIED
+    return places[:, 0].tolist()
+
+
+def _block(segments: list[Segment]) -> Block:
+    branch = segments[0].branch
+    form = log_form(branch.piece.expr, tuple(branch.values), branch.is_linear)
+    values = [_column([segment.branch.values[symbol] for segment in segments]) for symbol in branch.values]
+    weight = _column([segment.weight for segment in segments])
+    load = _column([segment.load for segment in segments])
+    low = _column([segment.low for segment in segments])
+    high = _column([segment.high for segment in segments])
+    is_capped = np.array([[segment.is_capped] for segment in segments])
+
+    entry = np.log(weight) + _log_slopes(segments, Place.LOW)
+    exit_threshold = None
+    if form.is_linear:
+        exit_threshold = entry
+    elif not is_capped.all():
+        exit_threshold = np.where(is_capped, -np.inf, np.log(weight) + _log_slopes(segments, Place.HIGH))
+    return Block(form, values, (len(segments), 1), weight, load, low, high, is_capped, entry, exit_threshold)
+
+
+def _column(values: list[sp.Expr]) -> Array:
+    """One float for each segment, or a scalar if they are all the same."""
+    if all(value is values[0] for value in values):
+        return np.float64(_float(values[0]))
+    return np.array([[_float(value)] for value in values])
 
 
 def _float(value: sp.Expr) -> float:
@@ -27,69 +116,18 @@ def _float(value: sp.Expr) -> float:
     return math.inf if value is sp.oo else float(ball(value))
 
 
+def _log_slopes(segments: list[Segment], place: Place) -> Array:
+    """log f at one end of each segment."""
+    side = 1 if place is Place.LOW else -1
+    ends = [(segment.branch, segment.end(place)) for segment in segments]
+    logs = {(branch, end): _logarithm(branch.limit_ball(SLOPE, end, side), place) for branch, end in set(ends)}
+    return np.array([[logs[end]] for end in ends])
+
+
 def _logarithm(slope: arb, place: Place) -> float:
-    """Of f at an end. Where the limit is unknown, the guess is that the segment is not at that end."""
-    if slope.is_finite():
-        return float(slope.log()) if slope > 0 else -math.inf
-    return math.inf if slope > 0 or (slope.is_nan() and place is Place.LOW) else -math.inf
-
-
-def _block(segments: list[Segment]) -> Block:
-    def column(values: list[sp.Expr]) -> Array:
-        is_constant = all(value is values[0] for value in values)
-        return np.float64(_float(values[0])) if is_constant else np.array([[_float(value)] for value in values])
-
-    def logs(place: Place) -> Array:
-        ends = ((s.branch, s.end(place)) for s in segments)
-        known = {key: key[0].limit_ball(SLOPE, key[1], 1 if place is Place.LOW else -1) for key in set(ends)}
-        floats = {key: _logarithm(slope, place) for key, slope in known.items()}
-        return log_weight + np.array([[floats[s.branch, s.end(place)]] for s in segments])
-
-    branch = segments[0].branch
-    form = log_form(branch.piece.expr, tuple(branch.values), branch.is_linear)
-    values = [column([s.branch.values[symbol] for s in segments]) for symbol in branch.values]
-    weight, load, low, high = (
-        column([getattr(s, name) for s in segments]) for name in ("weight", "load", "low", "high")
-    )
-    log_weight = np.log(weight)
-    is_capped = np.array([[s.is_capped] for s in segments])
-    leaving = None if is_capped.all() else np.where(is_capped, -np.inf, logs(Place.HIGH))
-    entry = logs(Place.LOW)
-    return Block(form, values, (len(segments), 1), weight, load, low, high, entry, entry if form.is_linear else leaving)
-
-
-@working_bits()
-def float_candidate(concave: ConcaveProblem) -> Candidate | None:
-    """None where float64 cannot hold the problem."""
-    members: dict[object, list[int]] = {}
-    for index, segment in enumerate(concave.segments):
-        if not segment.is_flat:
-            members.setdefault((segment.branch.piece.expr, tuple(segment.branch.values)), []).append(index)
-    with np.errstate(all="ignore"):
-        try:
-            blocks = [_block([concave.segments[index] for index in indices]) for indices in members.values()]
-            amount = np.array([_float(concave.goal.amount if isinstance(concave.goal, Price) else concave.slack)])
-        except OverflowError:
-            return None
-        if isinstance(concave.goal, Price):
-            level = np.log(amount)
-            found = [respond(block, level)[0] for block in blocks]
-        elif blocks:
-            outcome = None if any(block.form.is_linear for block in blocks) else solve_smooth(blocks, amount, amount)
-            if outcome is None or not outcome.is_settled[0]:
-                outcome = solve_any(blocks, amount, amount)
-            found, level = outcome.points, np.where(outcome.is_settled, outcome.level, np.nan)
-        else:
-            return None
-    if not (abs(level[0]) < float(FARTHEST) and all(np.isfinite(x).all() for x in found)):
-        return None
-    places, points = [Place.LOW] * len(concave.segments), {}
-    for indices, block, x in zip(members.values(), blocks, found, strict=True):
-        codes = np.where(
-            block.is_tied(level), 0, np.where(block.is_free(level), 1, np.where(level < block.entry, 2, 3))
-        )
-        for index, point, code in zip(indices, x[:, 0].tolist(), codes[:, 0].tolist(), strict=True):
-            places[index] = (Place.TIED, Place.FREE, Place.HIGH, Place.LOW)[code]
-            if code == 1:
-                points[index] = mp.mpf(point)
-    return Candidate(mp.exp(level[0].item()), places, points, ACCURACY)
+    """Where the limit is unknown, the guess is that the segment is not at that end."""
+    if slope.is_nan():
+        return math.inf if place is Place.LOW else -math.inf
+    if not slope > 0:
+        return -math.inf
+    return float(slope.log()) if slope.is_finite() else math.inf

@@ -1,0 +1,146 @@
+"""A batch: many problems with the same utilities, stated in arrays.
+
+Every array has the items in its rows and the problems in its columns. An axis along which nothing varies has length
+one, and a number that is the same throughout is a scalar.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from symalloc.evaluate.floats import Array
+from symalloc.evaluate.given import Constants, Given
+from symalloc.model.goals import Budget
+from symalloc.model.problem import Problem, make_problem
+from symalloc.model.utility import Utility
+from symalloc.symbolic.constants import compare
+
+EPSILON = 2.0**-52
+TILE = 64_000
+"""How many numbers are handled at a time, so that the working arrays stay in the processor's cache."""
+MAX_SIZE_SIDE_BY_SIDE = 2000
+"""A problem with more items than this is handled on its own."""
+
+Selection: TypeAlias = slice | np.ndarray
+"""Some items or some problems: a slice, or an array of indices."""
+EVERY = slice(None)
+
+
+def rows(array: Array, items: Selection) -> Array:
+    return array[items] if np.ndim(array) and array.shape[0] > 1 else array
+
+
+def columns(array: Array, problems: Selection) -> Array:
+    return array[..., problems] if np.ndim(array) and array.shape[-1] > 1 else array
+
+
+class Items(NamedTuple):
+    """The inputs of some items that share a utility, in some of the problems."""
+
+    p: Given
+    lower: Given
+    upper: Given
+    cost: Given
+    constants: Constants
+
+
+@dataclass
+class Batch:
+    """The checked inputs of `solve_array`.
+
+    Attributes:
+        shape: The shape of the result: the caller's axes of problems, and then the items.
+        utilities: The items that have each utility, as a range or an array of indices.
+        amount: The budget of each problem, or its price if `has_price`.
+        size: The number of items in a problem.
+        count: The number of problems.
+        rounding: The relative error in a sum of what the items of one problem spend.
+    """
+
+    shape: tuple[int, ...]
+    utilities: dict[Utility, range | np.ndarray]
+    p: Given
+    lower: Given
+    upper: Given
+    cost: Given
+    params: dict[sp.Symbol, Given]
+    amount: Given
+    has_price: bool
+
+    def __post_init__(self) -> None:
+        self.size, self.count = self.shape[-1], math.prod(self.shape[:-1])
+        # NumPy adds problems that lie side by side row after row, and only a lone problem pairwise.
+        self.rounding = (8 + min(self.size, MAX_SIZE_SIDE_BY_SIDE) // 4) * EPSILON
+        self.least_spending = self.spending(self.lower.floats)
+
+    def slack(self, problems: Selection = EVERY) -> Array:
+        """The budget that is left when every item is at its lower bound."""
+        return np.maximum(self.amount.floats[problems] - columns(self.least_spending, problems), 0)
+
+    def spending(self, kappa: Array) -> Array:
+        """Σ cᵢ κᵢ for each problem."""
+        product = kappa * self.cost.floats
+        if np.shape(product)[:1] == (self.size,):
+            return product.sum(0)
+        return np.ravel(product * self.size)
+
+    def items(self, utility: Utility, items: Selection, problems: Selection = EVERY, copy: bool = True) -> Items:
+        """With `copy`, each array is made contiguous, which pays if it is read many times."""
+
+        def part(array: Array) -> Array:
+            view = rows(columns(array, problems), items)
+            return np.ascontiguousarray(view) if copy else view
+
+        values = [self.params[symbol].rearranged(part) for symbol in utility.parameters]
+        p, lower, upper, cost = (given.rearranged(part) for given in (self.p, self.lower, self.upper, self.cost))
+        return Items(p, lower, upper, cost, Constants(utility.parameters, values))
+
+    def problem_tiles(self) -> Iterator[slice]:
+        """The problems, in runs that are solved together."""
+        width = TILE // self.size if self.size <= MAX_SIZE_SIDE_BY_SIDE else 1
+        for start in range(0, self.count, width):
+            yield slice(start, min(start + width, self.count))
+
+    def item_tiles(self) -> Iterator[tuple[Utility, Selection, int]]:
+        """The items, in runs that share a utility, each with its length."""
+        for utility, members in self.utilities.items():
+            for start in range(0, len(members), TILE):
+                part = members[start : start + TILE]
+                yield utility, as_selection(part), len(part)
+
+    def name(self, problem: int) -> str:
+        """How a message refers to a problem."""
+        index = tuple(map(int, np.unravel_index(problem, self.shape[:-1])))
+        if not index:
+            return "the problem"
+        return f"problem {index[0] if len(index) == 1 else index}"
+
+    def exact_problem(self, index: int) -> Problem:
+        """One problem of the batch, with the numbers that the caller gave and not their floats."""
+
+        def own(given: Given) -> list[float | sp.Expr]:
+            array = given.floats if given.exact is None else given.exact
+            return np.broadcast_to(columns(array, slice(index, index + 1)), (self.size, 1))[:, 0].tolist()
+
+        utility_of = {item: utility for utility, members in self.utilities.items() for item in members}
+        utilities = [utility_of[item] for item in range(self.size)]
+        bounds = {"lower": own(self.lower), "upper": own(self.upper), "costs": own(self.cost)}
+        params = {symbol: own(values) for symbol, values in self.params.items()}
+        at_a_price = make_problem(utilities, own(self.p), price=own(self.amount)[0], params=params, **bounds)
+        if self.has_price:
+            return at_a_price
+        # The budget was found feasible in floats. If it misses the sum of the bounds by rounding, it means that sum.
+        budget = at_a_price.goal.amount
+        if compare(budget, at_a_price.least_spending) == -1:
+            budget = at_a_price.least_spending
+        elif compare(budget, at_a_price.most_spending) == 1:
+            budget = at_a_price.most_spending
+        return replace(at_a_price, goal=Budget(budget))
+
+
+def as_selection(members: range | np.ndarray) -> Selection:
+    return slice(members.start, members.stop) if isinstance(members, range) else members

@@ -1,0 +1,243 @@
+"""Read and check the arguments of `solve_array`, and lay them out as a `Batch`."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symalloc.errors import InputError
+from symalloc.evaluate.floats import FLOATS, Array
+from symalloc.evaluate.given import Given
+from symalloc.formats.notation import brief
+from symalloc.model.batch import Batch
+from symalloc.model.exact import exact
+from symalloc.model.feasibility import crossed_bounds, excluded_budget
+from symalloc.model.inputs import Numbers, ParamArrays, Utilities
+from symalloc.model.labelled_arrays import Alignment, Labels, labelled_array
+from symalloc.model.problem import check_budget_or_price, is_sequence, read_utilities
+from symalloc.model.utility import Utility, as_utility, match_parameters, parameter_value
+
+MAX_NUMBERS = 10**9
+LARGEST_EXACT_INTEGER = 2**53
+ITEM_AXIS = -1
+
+
+def make_batch(
+    u: Utilities, p: Numbers, budget: Numbers | None, params: ParamArrays | None, lower: Numbers | None,
+    upper: Numbers | None, costs: Numbers, price: Numbers | None,
+) -> Batch:  # fmt: skip
+    """The batch that the arguments of `solve_array` state. Raises `InputError` or `InfeasibleError`."""
+    check_budget_or_price(budget, price)
+    reader = _Reader(p)
+    amount_name = "budget" if price is None else "price"
+    amount = reader.per_problem(budget if price is None else price, amount_name)
+    inputs = {
+        "p": reader.weights,
+        "lower": reader.per_item(lower, "lower", default=sp.S.Zero),
+        "upper": reader.per_item(upper, "upper", default=sp.oo),
+        "costs": reader.per_item(costs, "costs"),
+    }
+    _check_range(amount.floats, amount_name)
+    _check_range(inputs["lower"].floats, "lower")
+    _check_range(inputs["upper"].floats, "upper", most=math.inf)
+    _check_range(inputs["costs"].floats, "costs", least=math.ulp(0))
+    utilities = _group_by_utility(u, reader)
+    symbols = tuple(dict.fromkeys(symbol for utility in utilities for symbol in utility.parameters))
+    values = {
+        symbol: _read_parameter(symbol, value, utilities, reader)
+        for symbol, value in match_parameters(params, symbols).items()
+    }
+
+    named = [*inputs.items(), *((symbol.name, given) for symbol, given in values.items())]
+    shape = _common_shape(named, amount_name, amount.floats)
+    weights, lowers, uppers, unit_costs = (_laid_out(given, shape) for given in inputs.values())
+    values = {symbol: _laid_out(given, shape) for symbol, given in values.items()}
+    amount = _one_per_problem(amount, shape)
+    batch = Batch(shape, utilities, weights, lowers, uppers, unit_costs, values, amount, price is not None)
+    _check_feasible(batch)
+    return batch
+
+
+class _Reader:
+    """Reads p, and then each other argument in the order of the labels of p."""
+
+    def __init__(self, p: Numbers) -> None:
+        self._alignment = Alignment()
+        labelled = labelled_array(p, "p")
+        for axis, own in labelled.axes.items():
+            if axis == ITEM_AXIS or len(own.labels) > 1:
+                self._alignment.fix(axis, "p", own.labels)
+        self.weights = _given(labelled.array, "p")
+        floats = self.weights.floats
+        _check_range(floats, "p")
+        if floats.ndim == 0 or floats.shape[-1] == 0:
+            raise InputError("p is empty or a single number. Its last axis must hold one weight per item.")
+        self.size = floats.shape[-1]
+        if not floats.all():
+            _check_each(np.zeros(floats.shape[:-1]), "The sum of p", floats.any(-1), "positive")
+
+    def item_labels(self) -> Labels:
+        """As in `solve`, items without labels are numbered from 0."""
+        return self._alignment.labels(ITEM_AXIS) or tuple(range(self.size))
+
+    def cells(self, value: Any, name: str) -> np.ndarray:
+        """The entries of an argument whose last axis is the items, not yet read as numbers."""
+        labelled = labelled_array(value, name)
+        if ITEM_AXIS in labelled.axes:
+            self._alignment.fix(ITEM_AXIS, "p", self.item_labels())
+        return self._alignment.aligned(labelled, name)
+
+    def per_item(self, value: Any, name: str, default: sp.Expr | None = None) -> Given:
+        if value is None and default is not None:
+            return Given(FLOATS.number(default))
+        if _is_plain_number(value):
+            return Given(np.float64(value))
+        return _given(self.cells(value, name), name, default)
+
+    def per_problem(self, value: Any, name: str) -> Given:
+        if _is_plain_number(value):
+            return Given(np.float64(value))
+        return _given(self._alignment.aligned(labelled_array(value, name), name, offset=-1), name)
+
+
+def _is_plain_number(value: Any) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) <= LARGEST_EXACT_INTEGER)
+
+
+def _given(cells: np.ndarray, name: str, default: sp.Expr | None = None) -> Given:
+    """The cells as numbers, copied. Each means what it does in `solve`, and None means `default`."""
+    kind, width = cells.dtype.kind, cells.dtype.itemsize
+    if kind == "f" and width < 8:  # a float32 too means its shortest decimal
+        return Given(cells.astype(str).astype(np.float64))
+    if kind == "f" and width == 8:
+        return Given(cells.astype(np.float64))
+    if kind in "iu" and np.all(np.abs(cells) <= LARGEST_EXACT_INTEGER):
+        return Given(cells.astype(np.float64))
+    floats, numbers = np.empty(cells.shape), np.empty(cells.shape, dtype=object)
+    are_decimals = True
+    for index, cell in np.ndenumerate(cells):
+        number = default if cell is None and default is not None else exact(cell, name, infinite=True)
+        nearest = float(FLOATS.number(number))
+        if number is not sp.oo and (math.isinf(nearest) or (nearest == 0 and not number.is_zero)):
+            raise InputError(f"{name} holds {brief(cell)}, which is beyond the range of float64. Use solve.")
+        floats[index], numbers[index] = nearest, number
+        are_decimals = are_decimals and (type(cell) is float or number == exact(nearest, name, infinite=True))
+    return Given(floats, None if are_decimals else numbers)
+
+
+def _check_each(array: Array, name: str, is_fine: Array, need: str) -> None:
+    if not is_fine.all():
+        index = np.unravel_index(np.argmin(is_fine), array.shape)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        raise InputError(f"{name}{place} is {array[index]}, but it must be {need}.")
+
+
+def _check_range(array: Array, name: str, least: float = 0.0, most: float = sys.float_info.max) -> None:
+    if array.ndim == 0:
+        is_fine = least <= array <= most
+    else:
+        is_fine = array.min(initial=most) >= least and array.max(initial=least) <= most
+    if not is_fine:
+        need = "a finite number, above zero" if least else "a finite number, zero or more"
+        _check_each(array, name, (array >= least) & (array <= most), need)
+
+
+def _group_by_utility(u: Utilities, reader: _Reader) -> dict[Utility, range | np.ndarray]:
+    if not is_sequence(u):
+        return {as_utility(u): range(reader.size)}
+    members: dict[Utility, list[int]] = {}
+    for index, utility in enumerate(read_utilities(u, reader.item_labels())):
+        members.setdefault(utility, []).append(index)
+    return {utility: np.array(indices) for utility, indices in members.items()}
+
+
+def _read_parameter(
+    symbol: sp.Symbol, value: Numbers, utilities: dict[Utility, range | np.ndarray], reader: _Reader
+) -> Given:
+    cells = reader.cells(value, symbol.name)
+    if cells.shape[-1:] == (reader.size,):
+        # An item whose utility lacks the parameter may have anything in its place, so it gets another item's value.
+        user = next(members[0] for utility, members in utilities.items() if symbol in utility.parameters)
+        for utility, members in utilities.items():
+            if symbol not in utility.parameters:
+                cells = cells.copy()
+                cells[..., members] = cells[..., [user]]
+    given = _given(cells, symbol.name)
+    floats = given.floats
+    _check_each(floats, symbol.name, np.isfinite(floats), "finite")
+    # The symbol's assumptions bear on each value if it is rational, and otherwise only on each sign.
+    if symbol.is_rational:
+        suspects = set(np.ravel(floats if given.exact is None else given.exact).tolist())
+    elif floats.size == 0 or (symbol.is_positive and (floats > 0).all()):
+        suspects = set()
+    else:
+        suspects = {floats.min(), floats.max(), floats.flat[np.abs(floats).argmin()]}
+    for suspect in suspects:
+        parameter_value(symbol, suspect)
+    return given
+
+
+def _common_shape(per_item: list[tuple[str, Given]], amount_name: str, amount: Array) -> tuple[int, ...]:
+    """The shape of κ. The first input is p."""
+    shapes = [(name, given.floats.shape) for name, given in per_item if given.floats.ndim]
+    shape = weights_shape = shapes[0][1]
+    fits = True
+    if amount.ndim or len(shapes) > 1:
+        try:
+            shape = np.broadcast_shapes(*(own for _, own in shapes), (*amount.shape, 1))
+        except ValueError:
+            fits = False
+    if not fits or shape[-1] != weights_shape[-1]:
+        listed = ", ".join(f"{name} {own}" for name, own in [*shapes, (amount_name, amount.shape)])
+        raise InputError(
+            f"These shapes do not fit: {listed}. The last axis is items, except in the {amount_name}; "
+            "give a value for each problem the shape (problems, 1)."
+        )
+    if math.prod(shape) > MAX_NUMBERS:
+        raise InputError(
+            f"The result would have the shape {shape}; the limit is {MAX_NUMBERS:,} numbers. Split the batch."
+        )
+    return shape
+
+
+def _laid_out(given: Given, shape: tuple[int, ...]) -> Given:
+    """With the items in rows and the problems in columns."""
+
+    def transposed(array: Array) -> Array:
+        width = array.shape[-1]
+        if array.size == width:
+            return array.reshape(width, 1)
+        return np.broadcast_to(array, (*shape[:-1], width)).reshape(-1, width).T
+
+    if given.floats.size == 1:
+        return Given(given.floats.flat[0], None if given.exact is None else given.exact.reshape(()))
+    return given.rearranged(transposed)
+
+
+def _one_per_problem(amount: Given, shape: tuple[int, ...]) -> Given:
+    def spread(array: Array) -> Array:
+        return np.full(shape[:-1], array).ravel()
+
+    return Given(spread(amount.floats), None if amount.exact is None else spread(amount.exact))
+
+
+def _check_feasible(batch: Batch) -> None:
+    """A budget that misses the sum of the bounds only by rounding means that sum."""
+    is_crossed = batch.lower.floats > batch.upper.floats
+    if batch.count and is_crossed.any():
+        shape = batch.size, batch.count
+        problem, item = np.argwhere(np.broadcast_to(is_crossed, shape).T)[0]
+        lower, upper = (np.broadcast_to(bound.floats, shape)[item, problem] for bound in (batch.lower, batch.upper))
+        raise crossed_bounds(f"item {item} of {batch.name(problem)}", lower, upper)
+    if batch.has_price:
+        return
+    budget = batch.amount.floats
+    least, most = batch.least_spending, batch.spending(batch.upper.floats)
+    rounding = batch.rounding * budget
+    is_excluded = (least > budget + rounding) | (most < budget - rounding)
+    if is_excluded.any():
+        index = int(np.argmax(is_excluded))
+        least, most = (np.broadcast_to(total, budget.shape)[index] for total in (least, most))
+        raise excluded_budget(budget[index], least, most, where=batch.name(index))

@@ -1,0 +1,145 @@
+"""Check once for a whole batch that a utility is increasing and concave wherever its items can reach.
+
+One proof for the whole family is tried first, and then one over the range of the parameters. If both fail, each
+distinct set of values is checked on its own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symalloc.evaluate.floats import Array
+from symalloc.evaluate.functions import SWITCHES
+from symalloc.evaluate.given import Given
+from symalloc.formats.notation import shortened, text
+from symalloc.model.batch import EPSILON, Batch, Items, as_selection
+from symalloc.model.exact import exact
+from symalloc.model.utility import Utility, formula_of
+from symalloc.proof.pieces import Piece, split
+from symalloc.proof.region import Region
+from symalloc.reductions.assumptions import (
+    Family,
+    ledger_of,
+    own_support,
+    prove_family,
+    refuse_jump_at_zero,
+    wide_support,
+)
+
+MAX_SEPARATE_PROOFS = 64
+MIN_CASES_FOR_A_RANGE = 5
+"""Fewer cases than this are quicker to prove one by one."""
+
+
+class BatchSupport(NamedTuple):
+    """What is known of one utility's shape.
+
+    Attributes:
+        pieces: Smooth pieces that serve for all of its items. None if there are none, so that float64 cannot be used.
+        doubt: What could not be proved.
+    """
+
+    pieces: tuple[Piece, ...] | None
+    doubt: str | None = None
+
+
+class _Cases(NamedTuple):
+    """The distinct combinations of parameters and lower bound, one to a row, each with the greatest κ it can reach."""
+
+    values: Array
+    low: Array
+    high: Array
+
+    def take(self, chosen: Array) -> "_Cases":
+        return _Cases(self.values[chosen], self.low[chosen], self.high[chosen])
+
+
+def batch_support(batch: Batch, utility: Utility) -> BatchSupport:
+    """Raises `AssumptionError` if the utility is refuted on the range of an item."""
+    formula, rising = formula_of(utility), not batch.has_price
+    items = batch.items(utility, as_selection(batch.utilities[utility]), copy=False)
+    if not items.lower.floats.all():
+        refuse_jump_at_zero(utility)
+    family = ledger_of(formula, rising).family
+    if family and _covers(family, items):
+        return BatchSupport(family.pieces)
+
+    cases = _distinct_cases(batch, items)
+    has_one_set_of_values = all(_is_uniform(value) for value in items.constants.values)
+    cases = cases.take(cases.high > cases.low)
+    whole = None if formula.has(*SWITCHES) else (Piece(Region(), formula),)
+    if len(cases.low) == 0:
+        return BatchSupport(whole)
+    hull = Region(_exact(cases.low.min()), _exact(cases.high.max()))
+    if has_one_set_of_values:
+        values = tuple(map(_first, items.constants.values))
+        if support := wide_support(utility, values, hull.low, hull.high, rising):
+            return BatchSupport(support.pieces)
+    elif len(cases.low) >= MIN_CASES_FOR_A_RANGE:
+        least, most = map(_exact, cases.values.min(0)), map(_exact, cases.values.max(0))
+        box = tuple(zip(utility.parameters, least, most, strict=True))
+        family = prove_family(formula, rising, Region(hull.low, hull.high, box))
+        if family and items.constants.decide(family.condition).holds.all():
+            return BatchSupport(family.pieces)
+
+    doubt = _check_separately(utility, cases, rising)
+    if whole is None and not utility.parameters:
+        return BatchSupport(split(formula, hull), doubt)
+    return BatchSupport(whole, doubt)
+
+
+def _exact(number: float) -> sp.Expr:
+    return exact(number, "a value", infinite=True)
+
+
+def _is_uniform(given: Given) -> bool:
+    numbers = given.floats if given.exact is None else given.exact
+    return bool(np.all(numbers == numbers.flat[0]))
+
+
+def _first(given: Given) -> sp.Expr:
+    return _exact(given.floats.flat[0]) if given.exact is None else given.exact.flat[0]
+
+
+def _covers(family: Family, items: Items) -> bool:
+    """Whether every item meets the family's condition, and starts within its range or a rounding error below it."""
+    if family.condition is not sp.true and not items.constants.decide(family.condition).holds.all():
+        return False
+    if family.start is sp.S.Zero:
+        return True
+    return bool(np.all(items.constants.noisy(family.start).greatest <= items.lower.floats * (1 + 8 * EPSILON)))
+
+
+def _distinct_cases(batch: Batch, items: Items) -> _Cases:
+    lower = items.lower.floats
+    affordable = math.inf if batch.has_price else lower + batch.slack() / items.cost.floats
+    reach = np.minimum(items.upper.floats, affordable)
+    keys = [*items.constants.float_values, lower]
+    if not any(map(np.ndim, keys)):
+        table, highs = np.array([keys]), np.array([np.max(reach)])
+    else:
+        *keys, reach = (array.ravel() for array in np.broadcast_arrays(*keys, reach))
+        order = np.lexsort(keys)
+        table = np.column_stack(keys)[order]
+        differs_from_previous = (table[1:] != table[:-1]).any(1)
+        firsts = np.flatnonzero(np.r_[True, differs_from_previous])
+        table, highs = table[firsts], np.maximum.reduceat(reach[order], firsts)
+    return _Cases(table[:, :-1], table[:, -1], highs)
+
+
+def _check_separately(utility: Utility, cases: _Cases, rising: bool) -> str | None:
+    """Check each case, or only the extreme ones if there are too many. Returns what is left in doubt."""
+    doubt = None
+    if len(cases.low) > MAX_SEPARATE_PROOFS:
+        table = np.column_stack([cases.values, cases.low])
+        extremes = np.unique([*table.argmin(0), *table.argmax(0), cases.high.argmax()])
+        checked = f"{len(extremes)} of its {len(table):,} combinations of parameters and bounds"
+        doubt = f"u = {shortened(text(utility.expr))} was checked at only {checked}."
+        cases = cases.take(extremes)
+    for values, low, high in zip(*cases, strict=True):
+        case = utility, tuple(map(_exact, values)), _exact(low), _exact(high), rising
+        support = wide_support(*case) or own_support(*case, "an item")
+        doubt = support.doubt or doubt
+    return doubt
