@@ -73,7 +73,9 @@ def _reach_of_budget(arguments: dict[str, Any]) -> Any:
     if arguments["budget"] is None or "costs" in arguments:
         return None
     budget = nonnegative(arguments["budget"], "The budget")
-    return None if budget == 0 and "p" in arguments else budget
+    if budget == 0 and "p" not in arguments:
+        raise InputError("A budget of 0 leaves no κ to analyse. Leave it out, or give a positive one.")
+    return None if budget == 0 else budget
 
 
 def _analyses(arguments: dict[str, Any], upto: Any) -> "list[Analysis]":

@@ -58,6 +58,8 @@ def axis_values(text: str) -> list[Any]:
     """The exact values on an axis of a sweep. Each cell is a value, or FIRST:LAST:COUNT for even steps."""
     from symalloc.model.exact import exact, whole_number
 
+    if "=" in text:
+        raise InputError(f"{text[:60]!r} has labels, but in a sweep these values form an axis that all items share.")
     values = []
     for cell in cells_of(text):
         parts = [exact(part, "A value of the grid") for part in cell.split(":")]

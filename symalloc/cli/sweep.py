@@ -58,6 +58,8 @@ def _read_arguments(options: dict[str, Any]) -> dict[str, Any]:
     limits = read_limits(options)
     if is_cued:
         _check_cued_pairs(u, limits)
+    elif isinstance(u, list):
+        click.echo("Warning: The utilities are not swept, but go to one item each. Labels confirm that.", err=True)
     axes = {name: axis_values(options[name]) for name in AXES if options[name] is not None}
     params = read_params(options["param"], axis_values)
     return {"u": u, "p": p, "params": params, "digits": options["digits"], **axes, **limits}

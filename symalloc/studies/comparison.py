@@ -154,10 +154,8 @@ def standard_outcomes(problem: Problem, best: Allocation) -> dict[str, Outcome]:
         return {name: _outcome(name, problem, problem.budget, best.digits) for name in STANDARD_POLICIES}
     for extra in EXTRA_DIGITS:
         finer = solve_problem(problem, best.digits + extra) if extra else best
-        trials = {
-            name: [_outcome(name, problem, amount, best.digits) for amount in _possible_spending(problem, finer)]
-            for name in STANDARD_POLICIES
-        }
+        budgets = _possible_spending(problem, finer)
+        trials = {name: [_outcome(name, problem, one, best.digits) for one in budgets] for name in STANDARD_POLICIES}
         if all(_agree(outcomes, best.digits) for outcomes in trials.values()):
             return {name: outcomes[0] for name, outcomes in trials.items()}
     return {name: _on_the_edge(outcomes) for name, outcomes in trials.items()}
@@ -223,7 +221,7 @@ def _value(problem: Problem, amounts: Amounts, digits: int) -> Mpf:
 
 
 def _possible_spending(problem: Problem, best: Allocation) -> list[sp.Expr]:
-    """What the optimum spends: the exact amount, or else a likely amount followed by the two ends of an enclosure."""
+    """What the optimum spends: the exact amount, or else amounts that span an enclosure, with the likeliest first."""
     on_bound = {index: problem.items[index].lower for index in best.at_lower}
     on_bound |= {index: problem.items[index].upper for index in best.at_upper}
     lows, highs = [], []
@@ -237,7 +235,7 @@ def _possible_spending(problem: Problem, best: Allocation) -> list[sp.Expr]:
     rounded = to_rational(from_mpf(best.spent))
     short = sp.Rational(Fraction(rounded.p, rounded.q).limit_denominator(MAX_SHORT_DENOMINATOR))
     is_inside = compare_numbers(least, short) == -1 and compare_numbers(short, most) == -1
-    return [short if is_inside else (least + most) / 2, least, most]
+    return [short, least, most] if is_inside else [least, most]
 
 
 def _agree(outcomes: list[Outcome], digits: int) -> bool:
