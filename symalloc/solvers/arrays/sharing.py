@@ -1,8 +1,12 @@
-"""Share resource among segments to which it is all the same who gets it."""
+"""Apply the rule for sharing among tied segments, which `solve` follows too, to blocks."""
+
+from collections.abc import Callable
+from operator import attrgetter
 
 import numpy as np
 
 from symalloc.evaluate.floats import Array
+from symalloc.reductions.ties import water_level
 from symalloc.solvers.arrays.block import Block
 
 
@@ -11,24 +15,23 @@ def share_equally(blocks: list[Block], points: list[Array], tied: list[Array], a
 
     `tied` has a mask for each block. The other segments keep their `points`.
     """
-    sharing = [(block, is_tied) for block, is_tied in zip(blocks, tied, strict=True) if np.any(is_tied)]
+    sharing = [index for index, is_tied in enumerate(tied) if np.any(is_tied)]
     if not sharing:
         return points
 
-    def taken(common: Array) -> Array:
-        return sum(
-            block.spent(np.where(is_tied, np.clip(common, block.low, block.high) - block.low, 0.0))
-            for block, is_tied in sharing
-        )
+    def stacked(field: Callable[[Block], Array]) -> Array:
+        """A segment that is not tied counts as one from 0 to 0."""
+        return np.vstack([blocks[i].spread(np.where(tied[i], field(blocks[i]), 0.0)) for i in sharing])
 
-    # Positive floats are ordered as their bit patterns are, so bisecting those finds the last bit at any scale.
-    low, high = np.zeros(len(amount), np.int64), np.full(len(amount), np.inf).view(np.int64)
-    for _ in range(63):
-        middle = low + (high - low) // 2
-        is_short = taken(middle.view(np.float64)) < amount
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    common = np.where(amount > 0, high.view(np.float64), 0.0)
-    return [
-        np.where(is_tied, np.clip(common, block.low, block.high), x)
-        for block, x, is_tied in zip(blocks, points, tied, strict=True)
-    ]
+    low, high, cost = stacked(attrgetter("low")), stacked(attrgetter("high")), stacked(attrgetter("cost"))
+    ends, amount = np.vstack([low, high]), np.maximum(amount, 0.0)
+    level = water_level(ends, np.argsort(ends, axis=0, kind="stable"), cost, lambda spent: spent <= amount)
+    common = np.minimum(level.height + (amount - level.spent) / level.load, high)
+    shares = np.where(level.is_full, high, np.where(level.is_rising, common, low))
+
+    points, first_row = list(points), 0
+    for index in sharing:
+        count = blocks[index].shape[0]
+        points[index] = np.where(tied[index], shares[first_row : first_row + count], points[index])
+        first_row += count
+    return points
