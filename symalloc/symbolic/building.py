@@ -86,7 +86,8 @@ def power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base is sp.E:
         return _exponential(exponent)
-    if not exponent.is_Integer:  # √(c²) becomes |c|, which reads the sign of c
+    # √(c²) becomes |c|, which reads the sign of c, and a power of a constant sum asks whether its terms are finite.
+    if not exponent.is_Integer or (exponent != 1 and base.is_Add and not base.free_symbols):
         base = hold_misjudged(base)
     has_rational_factor = any(factor.as_base_exp()[0].is_Rational for factor in sp.Mul.make_args(base))
     if has_rational_factor and base not in (0, 1, -1):
