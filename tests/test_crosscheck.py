@@ -211,7 +211,7 @@ def test_wrong_cases_of_an_inverse(plant):
 
 
 def test_a_report_is_recorded_even_if_its_warning_is_caught(plant, disagreements):
-    plant(analysis, "constants_condition", lambda _: conditions.ALWAYS)
+    plant(analysis, "condition_near_zero", lambda _: conditions.ALWAYS)
     with pytest.warns(sa.UncertifiedWarning):
         assert sa.analyze("k + log(a - 1)").drops.holds is None
     assert "log(a - 1)" in disagreements[0]

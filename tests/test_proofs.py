@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 import symalloc as sa
+from symalloc.proof.conditions import is_met
 
 k, R = sa.kappa, sp.Rational
 a, n, r = sp.symbols("a n r", positive=True)
@@ -290,3 +291,17 @@ def test_a_staircase_is_printed_and_is_refused_by_the_concave_solver():
             solver("k - floor(k)", [2, 1], price=0.5, upper=1)
         with pytest.raises(sa.AssumptionError, match="jumps at zero"):
             solver("sqrt(k) + ceiling(k)", [2, 1], 1)
+
+
+def test_a_condition_covers_a_branch_that_is_only_compared():
+    assert sa.analyze("min(k, exp(sqrt(a - 1)))").drops.condition == (a > 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "claim"),
+    [("k (a + log(erf(20))) + log(1 + k)", "increasing"), ("k^(1 + a + log(erf(20)))", "drops")],
+)
+def test_sympy_does_not_settle_a_condition_by_a_constant_that_it_rounds_to_zero(text, claim):
+    # log erf 20 is about −5·10⁻¹⁷⁶, so the claim fails for a smaller a.
+    condition = getattr(sa.analyze(text), claim).condition
+    assert is_met(condition, {a: R(1, 10**170)}) and not is_met(condition, {a: R(1, 10**180)})

@@ -1,8 +1,13 @@
-"""The slope and curvature of an analytic formula, from its derivatives or from the shapes of its parts."""
+"""The slope and curvature of an analytic formula, from its derivatives or from the shapes of its parts.
+
+Sums and positive multiples keep a shape, and the chain rule carries one through a composition. A part that is too
+hard for algebra may be handed to ball arithmetic.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 from flint import arb
@@ -23,12 +28,15 @@ from symalloc.symbolic.factoring import factored, linear_parts, tidy
 MAX_STEPS = 120
 MAX_SUBDIVISIONS = 6
 SLOPE, CURVATURE = 1, 2
+"""The orders of the derivatives f and f′."""
 _WORDS = {
     (SLOPE, 1): "increasing", (SLOPE, -1): "decreasing", (SLOPE, 0): "constant",
     (CURVATURE, 1): "convex", (CURVATURE, -1): "concave", (CURVATURE, 0): "linear",
 }  # fmt: skip
 _OUTER = sp.Dummy("t", dummy_index=3, real=True)
 _HUGE = arb((1, 200))
+_GRID = 2**32
+"""The range of an inner function is rounded outwards to multiples of one over this."""
 
 
 @lru_cache(maxsize=4096)
@@ -36,7 +44,7 @@ def nth_derivative(expr: sp.Expr, order: int) -> sp.Expr:
     return expr if order == 0 else tidy(derivative(nth_derivative(expr, order - 1)))
 
 
-def _agree(signs: list[Sign | None], reason: Prose) -> Sign | None:
+def _sum(signs: list[Sign | None], reason: Prose) -> Sign | None:
     """The sign of a sum."""
     known = [s for s in signs if s is not None]
     directions = {s.direction for s in known} - {0}
@@ -46,6 +54,7 @@ def _agree(signs: list[Sign | None], reason: Prose) -> Sign | None:
 
 
 def _product(*signs: Sign | None, reason: Prose) -> Sign | None:
+    """The sign of a product. A factor that is zero settles it, even if another is unknown."""
     direction, strict = 1, True
     if any(s is not None and s.direction == 0 for s in signs):
         return Sign(0, False, reason)
@@ -54,6 +63,14 @@ def _product(*signs: Sign | None, reason: Prose) -> Sign | None:
             return None
         direction, strict = direction * s.direction, strict and s.strict
     return Sign(direction, strict, reason)
+
+
+class _Composition(NamedTuple):
+    """outer(inner(κ)), where `inner` is never negative and stays within `image`."""
+
+    outer: sp.Expr
+    inner: sp.Expr
+    image: Region
 
 
 @dataclass
@@ -82,80 +99,98 @@ class ShapeFinder:
             yield _as_derivative(chart.as_sign(), expr, order)
             return
         if known := known_shape(expr, region):
-            yield Sign(known[0] if order == SLOPE else known[1], True, known[2])
+            yield Sign(known.slope if order == SLOPE else known.curvature, True, known.reason)
         yield _as_derivative(weak_sign(slope, region), expr, order)
         scale, rest = expr.as_independent(X, as_Add=False)
         if expr.is_Add:
             signs = [self.find(term, order, region) for term in expr.args if varies(term)]
-            yield _agree(signs, joined("; ", [s.reason for s in signs if s]))
+            yield _sum(signs, joined("; ", [s.reason for s in signs if s]))
         elif scale != 1:
             direction, inner = sign(scale, region.box), self.find(rest, order, region)
             yield inner.times(direction) if inner and direction else None
         if scale == 1:
-            for outer, inner_expr, outer_region in _decompositions(expr, region):
-                yield self._composed(outer, inner_expr, order, region, outer_region)
+            for parts in _decompositions(expr, region):
+                yield self._composed(parts, order, region)
         if self.subdivisions and slope.free_symbols == {X} and region.is_numeric:
             self.subdivisions -= 1
             yield _as_derivative(chart_of(slope, region).as_sign(), expr, order)
 
-    def _composed(self, outer: sp.Expr, inner: sp.Expr, order: int, region: Region, image: Region) -> Sign | None:
+    def _composed(self, parts: _Composition, order: int, region: Region) -> Sign | None:
         """(F∘g)′ = F′g′, and (F∘g)″ = F″g′² + F′g″."""
+        outer, inner, image = parts
         if (outer_sign := self.find(outer, order, image)) is None:
             return None
         inner_slope = self.find(inner, SLOPE, region)
-        used = [outer_sign, inner_slope]
-        if order == CURVATURE:
-            bend = self.find(inner, CURVATURE, region)
-            used = [outer_sign, bend, None if bend is None or bend.direction == 0 else self.find(outer, SLOPE, image)]
-        steps = joined("; ", [s.reason for s in used if s and s.direction])
-        reason = prose("by composition of {} (on {}) with {}: {}", outer, image.describe(), inner, steps)
+
+        def reason(*used: Sign | None) -> Prose:
+            steps = joined("; ", [s.reason for s in used if s and s.direction])
+            return prose("by composition of {} (on {}) with {}: {}", outer, image.describe(), inner, steps)
+
         if order == SLOPE:
-            return _product(*used, reason=reason)
-        squared = Sign(1, inner_slope is not None and inner_slope.strict, reason)
-        return _agree([_product(outer_sign, squared, reason=reason), _product(*used[1:], reason=reason)], reason)
+            return _product(outer_sign, inner_slope, reason=reason(outer_sign, inner_slope))
+        if (inner_curvature := self.find(inner, CURVATURE, region)) is None:
+            return None
+        outer_slope = self.find(outer, SLOPE, image) if inner_curvature.direction else None
+        why = reason(outer_sign, inner_curvature, outer_slope)
+        squared = Sign(1, inner_slope is not None and inner_slope.strict, why)
+        terms = [_product(outer_sign, squared, reason=why), _product(outer_slope, inner_curvature, reason=why)]
+        return _sum(terms, why)
 
 
 def _as_derivative(found: Sign | None, expr: sp.Expr, order: int) -> Sign | None:
     if found is None:
         return None
     relation = {1: "≥", -1: "≤", 0: "="}[found.direction]
-    template = f"{{}} is {_WORDS[order, found.direction]}, as its {'second ' * (order - 1)}derivative {{}} {relation} 0"
-    reason = prose(template + " {}", expr, nth_derivative(expr, order), found.reason)
+    name = "derivative" if order == SLOPE else "second derivative"
+    template = f"{{}} is {_WORDS[order, found.direction]}, as its {name} {{}} {relation} 0 {{}}"
+    reason = prose(template, expr, nth_derivative(expr, order), found.reason)
     return Sign(found.direction, found.strict, reason)
 
 
-def _decompositions(expr: sp.Expr, region: Region) -> Iterator[tuple[sp.Expr, sp.Expr, Region]]:
-    """Ways to write the expression as F(g(κ)) with g ≥ 0, each with a region that holds g and where F is analytic."""
+def _decompositions(expr: sp.Expr, region: Region) -> Iterator[_Composition]:
+    """Ways to write the expression as a composition of simpler parts, with an outer one that is analytic."""
     if expr.has(Opaque):
         return
-    for inner in dict.fromkeys(node for node in sp.preorder_traversal(expr) if isinstance(node, sp.Expr)):
-        if inner in (expr, X) or not varies(inner) or (found := _decomposition(expr, inner, region)) is None:
+    for part in dict.fromkeys(node for node in sp.preorder_traversal(expr) if isinstance(node, sp.Expr)):
+        if part in (expr, X) or not varies(part):
             continue
-        outer, _, image = found
-        is_simpler = size(outer) < size(expr) and size(found[1]) <= size(expr) and found[1] != expr
+        line = linear_parts(part)
+        found = _through_line(expr, part, line, region) if line else _through_curve(expr, part, region)
+        if found is None:
+            continue
+        outer, inner, image = found
+        is_simpler = size(outer) < size(expr) and size(inner) <= size(expr) and inner != expr
         if is_simpler and not outer.has(*SWITCHES) and all(guard.holds_on(image) for guard in guards_of(outer)):
             yield found
 
 
-def _decomposition(expr: sp.Expr, inner: sp.Expr, region: Region) -> tuple[sp.Expr, sp.Expr, Region] | None:
-    if line := linear_parts(inner):
-        if sign(line[0], region.box) != 1:
-            return None
-        low = factored(substitute(inner, {X: region.low}))
-        high = sp.oo if region.high is sp.oo else factored(substitute(inner, {X: region.high}))
-        outer = substitute(expr, {inner: X, X: (X - line[1]) / line[0]})
-        return (outer, inner, region.between(low, high)) if sign(low, region.box) in (0, 1) else None
+def _through_line(expr: sp.Expr, inner: sp.Expr, line: tuple[sp.Expr, sp.Expr], region: Region) -> _Composition | None:
+    """A rising line can be undone, so κ may also occur outside it."""
+    slope, intercept = line
+    if sign(slope, region.box) != 1:
+        return None
+    low = factored(substitute(inner, {X: region.low}))
+    if sign(low, region.box) not in (0, 1):
+        return None
+    high = sp.oo if region.high is sp.oo else factored(substitute(inner, {X: region.high}))
+    return _Composition(substitute(expr, {inner: X, X: (X - intercept) / slope}), inner, region.between(low, high))
+
+
+def _through_curve(expr: sp.Expr, inner: sp.Expr, region: Region) -> _Composition | None:
+    """The inner part is mirrored if it has no lower bound, and shifted so that it is never negative."""
     if inner.is_Pow and inner.base == X and inner.exp.is_Rational:
         outer = substitute(expr, {X: power(X, 1 / inner.exp)}).xreplace({X: _OUTER})
-    elif varies(outer := substitute(expr, {inner: _OUTER})):
+    else:
+        outer = substitute(expr, {inner: _OUTER})
+    if varies(outer):
         return None
     span = region.range_of(inner)
     side = 1 if abs(span.low) < _HUGE else -1
     span = span if side > 0 else -span
     if not (abs(span.low) < _HUGE and span.low < span.high):
         return None
-    low = to_rational((span.low * 2**32).floor()) / 2**32
-    high = to_rational((span.high * 2**32).ceil()) / 2**32 if abs(span.high) < _HUGE else sp.oo
+    low = to_rational((span.low * _GRID).floor()) / _GRID
+    high = to_rational((span.high * _GRID).ceil()) / _GRID if abs(span.high) < _HUGE else sp.oo
     shift = min(low, 0)
     outer = substitute(outer, {_OUTER: side * (X + shift)})
-    return outer, side * inner - shift, region.between(low - shift, high - shift)
+    return _Composition(outer, side * inner - shift, region.between(low - shift, high - shift))

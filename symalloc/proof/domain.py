@@ -14,9 +14,13 @@ from symalloc.symbolic.factoring import factored, linear_parts
 @lru_cache(maxsize=1024)
 def natural_region(expr: sp.Expr) -> Region:
     """All κ > 0, or κ above the last point where the linear argument of a root, logarithm or Γ is zero."""
+    if expr.has(*SWITCHES):
+        return Region()
     start = sp.S.Zero
-    for guard in [] if expr.has(*SWITCHES) else guards_of(expr):
-        if guard.positive and (line := linear_parts(guard.expr)) and sign(line[0]) == 1:
-            zero = factored(-line[1] / line[0])
-            start = zero if compare(zero, start) == 1 else start
+    for guard in guards_of(expr):
+        if not guard.positive or (line := linear_parts(guard.expr)) is None:
+            continue
+        slope, intercept = line
+        if sign(slope) == 1 and compare(zero := factored(-intercept / slope), start) == 1:
+            start = zero
     return Region(start, sp.oo)

@@ -1,22 +1,27 @@
-"""One-sided limits, and signs next to an end of a range."""
+"""One-sided limits, and signs next to an end of a range.
+
+Both are read off the leading term of an expansion. If all the terms cancel, a longer expansion is tried.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 import sympy as sp
-from flint import arb
 
 from symalloc.evaluate.balls import BALLS, ball
 from symalloc.evaluate.program import X, compiled
 from symalloc.precision import working_bits
 from symalloc.proof.crosscheck.disagreement import Disagreement, report
 from symalloc.proof.crosscheck.limits import check_limit
-from symalloc.proof.expansions import POWER_SCALE, Expander, NeedsMoreTerms, Unexpandable, largest_value
-from symalloc.symbolic.building import substitute, varies
+from symalloc.proof.expansions import Expander, Expansion, NeedsMoreTerms
+from symalloc.proof.monomials import POWER_SCALE, Unexpandable, largest_value
+from symalloc.symbolic.building import build, substitute, varies
 from symalloc.symbolic.constants import Box, is_infinite, is_not_finite, is_zero, sign
 
 LENGTHS = (2, 5, 9, 14)
+"""The numbers of terms that are tried."""
 REACHES = (2, 3, 4, 6, 8, 11, 14, 18, 24, 32, 48, 64, 96, 128, 256, 512)
+"""A sign is sought within 2 to the minus these of an end."""
 
 
 def _expanders(end: sp.Expr, side: int, box: Box = ()) -> Iterator[Expander]:
@@ -72,7 +77,8 @@ def _by_cases(expander: Expander, expr: sp.Expr) -> sp.Expr:
     if expander.limit(small) != 0 or [scale for scale, _ in monomial] != [POWER_SCALE]:
         raise Unexpandable
     growth, infinity = monomial[0][1], sign(coefficient, expander.box) * sp.oo
-    return sp.Piecewise((infinity, growth > 0), (coefficient, sp.Eq(growth, 0)), (0, True))
+    grows, stays = (build(relation, [growth, sp.S.Zero]) for relation in (sp.Gt, sp.Eq))
+    return sp.Piecewise((infinity, grows), (coefficient, stays), (0, True))
 
 
 def sign_beside(expr: sp.Expr, end: sp.Expr, side: int, box: Box = ()) -> int | None:
@@ -100,7 +106,14 @@ def sign_near(expr: sp.Expr, end: sp.Expr, side: int) -> tuple[int, int] | None:
             continue
         except Unexpandable:
             break
-        monomial, bound = expander.magnitude(small) if small.terms or small.rest else ((), lambda _: arb(0))
-        if reach := next((j for j in REACHES if bound(j) * largest_value(monomial, j) < 1), None):
+        if (reach := _reach_below_one(expander, small)) is not None:
             return int(sign(coefficient) or 0), reach
     return None
+
+
+def _reach_below_one(expander: Expander, small: Expansion) -> int | None:
+    """The first j for which |small| < 1 within 2^−j of the end, so that 1 + small is positive there."""
+    if not (small.terms or small.rest):
+        return REACHES[0]
+    monomial, bound = expander.magnitude(small)
+    return next((j for j in REACHES if bound(j) * largest_value(monomial, j) < 1), None)

@@ -7,7 +7,7 @@ turns the leading term into a sign that holds on all of 0 < x ≤ 2^−j.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, cmp_to_key, lru_cache
+from functools import cache, cmp_to_key
 from itertools import pairwise
 
 import sympy as sp
@@ -16,24 +16,29 @@ from flint import arb
 from symalloc.evaluate.balls import SERIES, ball, taylor
 from symalloc.evaluate.functions import Bounded, entry_for
 from symalloc.evaluate.program import Opaque, X, compiled
-from symalloc.symbolic.building import build, derivative, power, size, substitute, varies
+from symalloc.proof.monomials import (
+    LOG_SCALE,
+    ONE,
+    POWER_SCALE,
+    Monomial,
+    Unexpandable,
+    combine,
+    largest_value,
+    normal_form,
+    reciprocal,
+    x_to,
+)
+from symalloc.symbolic.building import build, derivative, power, substitute, varies
 from symalloc.symbolic.constants import Box, is_zero, sign
-from symalloc.symbolic.factoring import factored
 
-Monomial = tuple[tuple[sp.Expr, sp.Expr], ...]
-"""Its logarithm, as (scale, weight) pairs, fastest first. Scale γ > 0 is x^−γ, scale 0 is L, and scale −1 is log L."""
 Term = tuple[Monomial, sp.Expr]
 Bound = Callable[[int], arb]
 """Given j ≥ 2, a ball at least as large as some quantity is anywhere on 0 < x ≤ 2^−j."""
 
-ONE: Monomial = ()
-POWER_SCALE, LOG_SCALE = sp.S.Zero, sp.S.NegativeOne
-MAX_COEFFICIENT_SIZE = 600
+MAX_WHOLE_POWER = 8
+"""Up to this exponent a power is multiplied out, which needs no leading term."""
 MAX_PRODUCTS = 60_000
-
-
-class Unexpandable(Exception):
-    """The expression leaves the scale of monomials, or the order of two terms depends on the parameters."""
+_L: Monomial = ((LOG_SCALE, sp.S.One),)
 
 
 class NeedsMoreTerms(Exception):
@@ -42,45 +47,12 @@ class NeedsMoreTerms(Exception):
 
 @dataclass(frozen=True)
 class Expansion:
+    """A sum of terms, and a bound on what they leave out."""
+
     terms: tuple[Term, ...] = ()
     """Largest first. A coefficient may be a zero in disguise."""
     rest: tuple[Monomial, Bound] | None = None
     """What the terms leave out is at most the bound times this monomial, which is no larger than any term's."""
-
-
-def _normal(coefficient: sp.Expr) -> sp.Expr:
-    if coefficient.is_Rational:
-        return coefficient
-    if size(coefficient := factored(coefficient)) > MAX_COEFFICIENT_SIZE:
-        raise Unexpandable
-    return coefficient
-
-
-@lru_cache(maxsize=1 << 14)
-def combine(first: Monomial, second: Monomial, exponent: sp.Expr = sp.S.One) -> Monomial:
-    """first · second^exponent."""
-    weights = dict(first)
-    for scale, weight in second:
-        weights[scale] = _normal(weights.get(scale, 0) + exponent * weight)
-    return tuple((scale, weights[scale]) for scale in sorted(weights, reverse=True) if weights[scale] != 0)
-
-
-def x_to(exponent: sp.Expr) -> Monomial:
-    return ((POWER_SCALE, -exponent),)
-
-
-def largest_value(monomial: Monomial, j: int) -> arb:
-    """A bound for a monomial that does not grow as x → 0: its value at 2^−j, if it is monotone up to there."""
-    log = j * arb.const_log2()
-    total, slopes = arb(0), []
-    for scale, weight in monomial:
-        basis = log.log() if scale == LOG_SCALE else log if scale == POWER_SCALE else (ball(scale) * log).exp()
-        total += ball(weight) * basis
-        slopes.append(ball(weight) * (1 / log if scale == LOG_SCALE else ball(scale) * basis if scale > 0 else 1))
-    # As x falls, the first slope only gains on the others, so one check at 2^−j covers the range.
-    if slopes and not slopes[0] + sum(slope.max(0) for slope in slopes[1:]) < 0:
-        return arb.nan()
-    return total.exp()
 
 
 class Expander:
@@ -92,6 +64,7 @@ class Expander:
         self._known: dict[sp.Expr, Expansion] = {X: self._collect(start)}
 
     def order(self, first: Monomial, second: Monomial = ONE) -> int:
+        """1, 0 or −1 as the first monomial outgrows the second, equals it, or is outgrown by it."""
         for _, weight in combine(first, second, sp.S.NegativeOne):
             if (direction := sign(weight, self.box)) is None:
                 raise Unexpandable
@@ -110,11 +83,12 @@ class Expander:
             if (direction := sign(coefficient, self.box)) is None:
                 raise Unexpandable
             if direction:
-                inverse = Expansion(((combine(ONE, monomial, sp.S.NegativeOne), 1 / coefficient),))
+                inverse = Expansion(((reciprocal(monomial), 1 / coefficient),))
                 return monomial, coefficient, self._multiply(Expansion(series.terms[index + 1 :], series.rest), inverse)
         raise NeedsMoreTerms
 
     def limit(self, series: Expansion) -> sp.Expr:
+        """The first term that is not zero decides, unless the remainder is as large."""
         for monomial, coefficient in series.terms:
             if (growth := self.order(monomial)) < 0:
                 return sp.S.Zero
@@ -133,12 +107,11 @@ class Expander:
 
     def magnitude(self, series: Expansion) -> tuple[Monomial, Bound]:
         """The whole of a series that is not exactly zero, as a remainder."""
-        parts = [(monomial, _constant_bound(c)) for monomial, c in series.terms] + (
-            [series.rest] if series.rest else []
-        )
-        return self._absorb(parts)
+        parts = [(monomial, _constant_bound(c)) for monomial, c in series.terms]
+        return self._absorb([*parts, series.rest] if series.rest else parts)
 
     def _absorb(self, parts: list[tuple[Monomial, Bound]]) -> tuple[Monomial, Bound]:
+        """One remainder, on the scale of the largest, that bounds the sum of several."""
         top = max((monomial for monomial, _ in parts), key=cmp_to_key(self.order))
 
         @cache
@@ -148,6 +121,7 @@ class Expander:
         return top, bound
 
     def _collect(self, terms: Iterable[Term], rests: Iterable[tuple[Monomial, Bound]] = ()) -> Expansion:
+        """Add up like terms, keep the largest, and move the others into the remainder."""
         alike: dict[Monomial, list[sp.Expr]] = {}
         for monomial, coefficient in terms:
             alike.setdefault(monomial, []).append(coefficient)
@@ -160,7 +134,7 @@ class Expander:
         for monomial in ranked:
             coefficient = sp.Add(*alike[monomial])
             if len(kept) < self.length and (floor is None or self.order(monomial, floor) >= 0):
-                if (coefficient := _normal(coefficient)) != 0:
+                if (coefficient := normal_form(coefficient)) != 0:
                     kept.append((monomial, coefficient))
             elif coefficient != 0:
                 left_out.append((monomial, _constant_bound(coefficient)))
@@ -201,10 +175,10 @@ class Expander:
             return self._exp(self.expand(node.args[0]))
         if node.func is sp.log:
             return self._log(self.expand(node.args[0]))
-        return self._function(node)
+        return self._integral(node) if isinstance(node, Opaque) else self._function(node)
 
     def _power(self, base: Expansion, exponent: sp.Expr) -> Expansion:
-        if exponent.is_Integer and 0 < exponent <= 8:
+        if exponent.is_Integer and 0 < exponent <= MAX_WHOLE_POWER:
             return base if exponent == 1 else self._multiply(base, self._power(base, exponent - 1))
         monomial, coefficient, small = self.leading(base)
         if not (exponent.is_integer or sign(coefficient, self.box) == 1):
@@ -216,16 +190,18 @@ class Expander:
         monomial, coefficient, small = self.leading(argument)
         if sign(coefficient, self.box) != 1 or any(scale == LOG_SCALE for scale, _ in monomial):
             raise Unexpandable
-        large = [(x_to(-scale) if scale > 0 else ((LOG_SCALE, sp.S.One),), weight) for scale, weight in monomial]
+        # log(c·m·(1 + ε)) = log m + log c + log(1 + ε), and log m is a sum of the scales x^−γ and L.
+        large = [(x_to(-scale) if scale > 0 else _L, weight) for scale, weight in monomial]
         head = self._collect([*large, (ONE, sp.log(coefficient))])
         return self._add([head, self._analytic(sp.log(X), sp.S.One, small)])
 
     def _exp(self, argument: Expansion) -> Expansion:
+        """The growing terms of the argument become a monomial, and the vanishing ones a Taylor series."""
         monomial, constant = ONE, sp.S.Zero
         for term, coefficient in argument.terms:
             if self.order(term) == 0:
                 constant = coefficient
-            elif term == ((LOG_SCALE, 1),):
+            elif term == _L:
                 monomial = combine(monomial, x_to(-coefficient))
             elif self.order(term) > 0:
                 (scale, weight), *others = term
@@ -236,12 +212,14 @@ class Expander:
         head = Expansion(((monomial, build(sp.exp, [constant])),))
         return self._multiply(head, self._analytic(sp.exp(X), sp.S.Zero, small))
 
+    def _integral(self, node: Opaque) -> Expansion:
+        if self._end is sp.oo or not node.is_analytic(at_zero=self._end == 0):
+            raise Unexpandable
+        step = Expansion(tuple(term for term in self._known[X].terms if term[0] != ONE))
+        return self._analytic(node, self._end, step)
+
     def _function(self, node: sp.Expr) -> Expansion:
-        if isinstance(node, Opaque):
-            centre, *small = ((ONE, sp.S.Zero),) * (self._end == 0) + self._known[X].terms
-            if self._end is sp.oo or not node.is_analytic(at_zero=self._end == 0):
-                raise Unexpandable
-            return self._analytic(node, centre[1], Expansion(tuple(small)))
+        """By Taylor's theorem where the function is analytic, and otherwise through the table's form for that point."""
         entry = entry_for(node)
         *orders, argument = node.args
         if any(map(varies, orders)):
@@ -269,7 +247,7 @@ class Expander:
             raise NeedsMoreTerms
         step, slope = small, function
         for j in range(1, self.length):
-            slope = _normal(derivative(slope) / j)
+            slope = normal_form(derivative(slope) / j)
             total.append(self._multiply(self._collect([(ONE, substitute(slope, {X: centre}))]), step))
             if j + 1 < self.length:
                 step = self._multiply(step, small)

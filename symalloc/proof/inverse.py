@@ -12,7 +12,7 @@ import sympy as sp
 
 from symalloc.evaluate.functions import SWITCHES, entry_for
 from symalloc.evaluate.program import Opaque, X
-from symalloc.proof.algebraic import exact_chart, is_within
+from symalloc.proof.algebraic import constant_sign, is_within
 from symalloc.proof.crosscheck.disagreement import Disagreement, report
 from symalloc.proof.crosscheck.inverses import check_inverse
 from symalloc.proof.region import Region
@@ -22,28 +22,31 @@ from symalloc.symbolic.factoring import factored, factors, tidy
 
 MAX_STEPS = 60
 MAX_SIZE = 150
-LEVEL = sp.Dummy("y", dummy_index=4, positive=True)
-"""The argument of an inverse, inside the package."""
+MARGINAL = sp.Dummy("y", dummy_index=4, positive=True)
+"""The argument of an inverse, inside the package: a value of the marginal utility."""
+LEVEL = MARGINAL
 _VALUE = sp.Dummy("v", dummy_index=5, real=True)
-_LOG = sp.Dummy("log", dummy_index=6, real=True)
+"""A value whose sign is not known."""
+_PART = sp.Dummy("part", dummy_index=6, real=True)
+"""Stands for a part of a formula while the rest is examined."""
 
 
 @lru_cache(maxsize=1024)
 def invert(expr: sp.Expr, region: Region) -> sp.Expr | None:
-    """g, in `LEVEL`, such that g(expr(κ)) = κ wherever the analytic `expr` is positive on the region."""
+    """g, in `MARGINAL`, such that g(expr(κ)) = κ wherever the analytic `expr` is positive on the region."""
     search = _Search(region)
     if (direction := search.sign(expr, X)) == -1:
         return None
-    if (found := search.solve(expr, LEVEL if direction == 1 else _VALUE, X)) is None:
+    if (found := search.solve(expr, MARGINAL if direction == 1 else _VALUE, X)) is None:
         return None
-    inverse = found.xreplace({_VALUE: LEVEL})
+    inverse = found.xreplace({_VALUE: MARGINAL})
     return inverse if passes_as_inverse(inverse, expr, 0, region) else None
 
 
 def passes_as_inverse(inverse: sp.Expr, expr: sp.Expr, order: int, region: Region) -> bool:
     """Cross-check an inverse of the derivative of this order, and report a failure."""
     try:
-        check_inverse(expr, order, region, inverse, LEVEL)
+        check_inverse(expr, order, region, inverse, MARGINAL)
     except Disagreement as disagreement:
         report(disagreement)
         return False
@@ -51,14 +54,16 @@ def passes_as_inverse(inverse: sp.Expr, expr: sp.Expr, order: int, region: Regio
 
 
 class _Search:
+    """One search, bounded by a count of steps. Each method yields its attempts, with None for one that fails."""
+
     def __init__(self, region: Region) -> None:
         self._region, self._steps = region, MAX_STEPS
 
     def sign(self, expr: sp.Expr, meaning: sp.Expr) -> int | None:
-        chart = exact_chart(substitute(expr, {X: meaning}), self._region)
-        return chart.signs[0] if chart is not None and len(chart.signs) == 1 else None
+        return constant_sign(substitute(expr, {X: meaning}), self._region)
 
     def solve(self, expr: sp.Expr, value: sp.Expr, meaning: sp.Expr) -> sp.Expr | None:
+        """The κ at which `expr` equals `value`."""
         shift, expr = expr.as_independent(X, as_Add=True)
         scale, expr = expr.as_independent(X, as_Add=False)
         if not varies(expr):
@@ -77,6 +82,7 @@ class _Search:
         return None
 
     def _peel(self, expr: sp.Expr, value: sp.Expr, meaning: sp.Expr) -> Iterator[sp.Expr | None]:
+        """Undo an outermost function that is one-to-one on the range of its argument."""
         if expr.is_Pow and not varies(expr.base):
             yield self.solve(expr.exp, _log(value) / sp.log(expr.base), meaning)
         elif expr.is_Pow and not varies(expr.exp):
@@ -86,7 +92,8 @@ class _Search:
         elif (entry := entry_for(expr)) and entry.inverse:
             stretch, inner = entry.stretches()[-1], expr.args[-1]
             if is_within(substitute(inner, {X: meaning}), stretch.start, stretch.end, self._region):
-                yield self.solve(inner, _log(value) if expr.func is sp.exp else build(entry.inverse, [value]), meaning)
+                undone = _log(value) if expr.func is sp.exp else build(entry.inverse, [value])
+                yield self.solve(inner, undone, meaning)
 
     def _substitute(self, expr: sp.Expr, value: sp.Expr, meaning: sp.Expr) -> Iterator[sp.Expr | None]:
         """F(g(κ)), where κ occurs only within g."""
@@ -95,11 +102,11 @@ class _Search:
         if (merged := sp.powsimp(expr, combine="exp")) != expr and expr.is_Mul:
             yield self.solve(merged, value, meaning)
         for inner in dict.fromkeys(sp.preorder_traversal(expr)):
-            if inner in (expr, X) or not varies(inner) or varies(outer := substitute(expr, {inner: _LOG})):
+            if inner in (expr, X) or not varies(inner) or varies(outer := substitute(expr, {inner: _PART})):
                 continue
             if direction := self.sign(inner, meaning):
                 inner_meaning = direction * substitute(inner, {X: meaning})
-                found = self.solve(substitute(outer, {_LOG: direction * X}), value, inner_meaning)
+                found = self.solve(substitute(outer, {_PART: direction * X}), value, inner_meaning)
                 yield None if found is None else self.solve(inner, direction * found, meaning)
 
     def _quadratic(self, expr: sp.Expr, value: sp.Expr, meaning: sp.Expr) -> Iterator[sp.Expr | None]:
@@ -116,6 +123,8 @@ class _Search:
             yield None if root is None else self.solve(unknown, substitute(root, {_VALUE: value}), meaning)
 
     def _root(self, coefficients: tuple[sp.Expr, ...], t: sp.Expr, expr: sp.Expr, meaning: sp.Expr) -> sp.Expr | None:
+        """The root t of a linear or quadratic equation. The sign of 2at + b along the curve says which it is."""
+
         def sign_along(quantity: sp.Expr) -> int | None:
             return self.sign(substitute(quantity, {_VALUE: expr}), meaning)
 
@@ -124,7 +133,7 @@ class _Search:
         c, b, a = coefficients
         if not (branch := sign_along(2 * a * t + b)):
             return None
-        radical = branch * sp.sqrt(sp.expand(b * b - 4 * a * c))
+        radical = branch * power(sp.expand(b * b - 4 * a * c), sp.S.Half)
         if sign_along(b) == branch:  # the form in which nothing cancels
             return -2 * c / (b + radical)
         return (radical - b) / (2 * a) if sign_along(a) else None
@@ -138,30 +147,27 @@ class _Search:
                 yield self.solve(sp.Mul(*(base ** (e * raised) for base, e in pairs)), power(value, raised), meaning)
 
     def _lambert(self, expr: sp.Expr, value: sp.Expr, meaning: sp.Expr) -> Iterator[sp.Expr | None]:
+        """By Lambert's W, for the equation itself or for its logarithm."""
         yield from self._lambert_form(expr, value, meaning)
         if (logarithm := self._logarithm(expr, meaning)) is not None:
-            yield from self._lambert_form(logarithm[1], _log(logarithm[0] * value), meaning)
+            direction, logged = logarithm
+            yield from self._lambert_form(logged, _log(direction * value), meaning)
 
     def _lambert_form(self, expr: sp.Expr, value: sp.Expr, meaning: sp.Expr) -> Iterator[sp.Expr]:
         """α·log t + β·t^r + γ, where t is some part that can be inverted."""
         parts = [node.args[0] if node.func is sp.log else node for node in expr.atoms(sp.log, sp.exp) if varies(node)]
         for part in sorted(parts, key=sp.default_sort_key):
-            if part == expr or self.sign(part, meaning) != 1 or (back := self.solve(part, LEVEL, meaning)) is None:
+            if part == expr or self.sign(part, meaning) != 1 or (back := self.solve(part, MARGINAL, meaning)) is None:
                 continue
-            inner = {part.args[0]: sp.exp(LEVEL)} if part.func is sp.log else {}
-            rewritten = substitute(expr, {sp.log(part): _LOG, part: LEVEL, X: back, **inner})
-            rewritten = sp.expand(factored(rewritten.xreplace({LEVEL: X})).xreplace({sp.log(X): _LOG}), log=False)
-            alpha = rewritten.coeff(_LOG)
-            gamma, rest = (rewritten - alpha * _LOG).as_independent(X, _LOG, as_Add=True)
-            beta, monomial = rest.as_independent(X, _LOG, as_Add=False)
-            base, r = monomial.as_base_exp()
-            if base != X or any(varies(c) or not sign(c) for c in (alpha, beta, r)):
+            if (form := _as_log_plus_power(expr, part, back)) is None:
                 continue
+            alpha, beta, r, gamma = form
+            # With w = ratio·t^r the equation reads w·exp(w) = ratio·growth, and the side of w = −1 gives the branch.
             ratio = beta * r / alpha
             if side := self.sign(ratio * power(part, r) + 1, meaning):
                 growth = sp.powsimp(sp.expand(sp.exp(sp.expand(r * (value - gamma) / alpha)), log=False), combine="exp")
                 lambert = sp.LambertW(ratio * growth, 0 if side > 0 else -1)
-                yield substitute(back, {LEVEL: power(lambert / ratio, 1 / r)})
+                yield substitute(back, {MARGINAL: power(lambert / ratio, 1 / r)})
 
     def _logarithm(self, expr: sp.Expr, meaning: sp.Expr) -> tuple[int, sp.Expr] | None:
         """(s, log(s·expr)) for a product whose factors each keep a sign."""
@@ -170,9 +176,26 @@ class _Search:
             base, exponent = part.as_base_exp()
             if not (own := self.sign(base, meaning)):
                 return None
-            direction *= own if own > 0 or exponent % 2 else 1
+            if own < 0 and exponent % 2:
+                direction = -direction
             terms.append(exponent * sp.log(own * base))
         return (direction, sp.Add(*terms)) if sum(map(varies, terms)) > 1 else None
+
+
+def _as_log_plus_power(expr: sp.Expr, part: sp.Expr, back: sp.Expr) -> tuple[sp.Expr, ...] | None:
+    """(α, β, r, γ) such that `expr` is α·log t + β·t^r + γ, where t is `part`, and `back` gives κ from t."""
+    replacements = {sp.log(part): _PART, part: MARGINAL, X: back}
+    if part.func is sp.log:
+        replacements[part.args[0]] = sp.exp(MARGINAL)
+    in_t = factored(substitute(expr, replacements).xreplace({MARGINAL: X}))
+    in_t = sp.expand(in_t.xreplace({sp.log(X): _PART}), log=False)
+    alpha = in_t.coeff(_PART)
+    gamma, rest = (in_t - alpha * _PART).as_independent(X, _PART, as_Add=True)
+    beta, monomial = rest.as_independent(X, _PART, as_Add=False)
+    base, r = monomial.as_base_exp()
+    if base != X or any(varies(c) or not sign(c) for c in (alpha, beta, r)):
+        return None
+    return alpha, beta, r, gamma
 
 
 def _log(value: sp.Expr) -> sp.Expr:

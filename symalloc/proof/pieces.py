@@ -13,7 +13,7 @@ import sympy as sp
 from symalloc.errors import InputError
 from symalloc.evaluate.functions import STAIRCASES, entry_for
 from symalloc.evaluate.program import Opaque, X
-from symalloc.proof.algebraic import exact_chart, product_chart
+from symalloc.proof.algebraic import constant_sign, exact_chart, product_chart
 from symalloc.proof.ends import sign_beside
 from symalloc.proof.region import Chart, Region
 from symalloc.proof.subdivision import chart_of
@@ -43,8 +43,7 @@ class Guard:
         return direction == 1 or (direction == -1 and not self.positive)
 
     def holds_on(self, region: Region) -> bool:
-        chart = exact_chart(self.expr, region)
-        return chart is not None and len(chart.signs) == 1 and self.accepts(chart.signs[0])
+        return self.accepts(constant_sign(self.expr, region))
 
 
 @dataclass(frozen=True)
@@ -161,6 +160,7 @@ def _stair_inside(staircase: sp.Basic, argument: sp.Expr, region: Region) -> sp.
 
 
 def sign_at(smooth: sp.Expr, point: sp.Expr, box: Box = ()) -> int | None:
+    """None if the sign is unknown, or the formula is not finite there."""
     value = substitute(smooth, {X: point})
     return None if is_not_finite(value) else sign(value, box)
 

@@ -30,10 +30,14 @@ class Region:
         return replace(self, low=low, high=high)
 
     def holds(self, point: sp.Expr) -> bool | None:
+        """Whether the point is strictly inside; None if that is unknown, or depends on the parameters."""
         sides = compare(point, self.low, self.box), compare(self.high, point, self.box)
-        return False if 0 in sides or -1 in sides else None if None in sides else True
+        if 0 in sides or -1 in sides:
+            return False
+        return None if None in sides else True
 
     def range_of(self, expr: sp.Expr) -> Interval:
+        """An enclosure of the expression's values, by interval arithmetic."""
         parameters = intervals_of(self.box)
         low = enclose(self.low, parameters).low
         high = INFINITY if self.high is sp.oo else enclose(self.high, parameters).high
@@ -64,6 +68,8 @@ class Region:
 
 @dataclass(frozen=True)
 class Sign:
+    """The one sign that an expression keeps on a region, apart from zeros."""
+
     direction: int
     """1: never negative. −1: never positive. 0: zero throughout."""
     strict: bool
@@ -101,11 +107,11 @@ class Chart:
 
 def simplest_between(low: sp.Rational, high: sp.Rational) -> sp.Rational:
     """The fraction with the least denominator in [low, high], for 0 ≤ low ≤ high."""
+    # The two ends share the start of their continued fractions. p/q is the convergent of that shared part.
     a, b, c, d = low.p, low.q, high.p, high.q
     p, q, previous_p, previous_q = 1, 0, 0, 1
-    while -(-a // b) * d > c:
+    while (ceiling := -(-a // b)) * d > c:  # no whole number lies in [a/b, c/d]
         whole = a // b
         p, q, previous_p, previous_q = whole * p + previous_p, whole * q + previous_q, p, q
         a, b, c, d = d, c - whole * d, b, a - whole * b
-    last = -(-a // b)
-    return sp.Rational(last * p + previous_p, last * q + previous_q)
+    return sp.Rational(ceiling * p + previous_p, ceiling * q + previous_q)

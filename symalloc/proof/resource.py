@@ -10,11 +10,11 @@ import sympy as sp
 from symalloc.evaluate.crossing import Root
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
 from symalloc.proof.ends import limit
-from symalloc.proof.inverse import LEVEL, invert, passes_as_inverse
+from symalloc.proof.inverse import MARGINAL, invert, passes_as_inverse
 from symalloc.proof.pieces import Piece, split
 from symalloc.proof.prover import prover_for
 from symalloc.proof.region import Region
-from symalloc.symbolic.building import substitute
+from symalloc.symbolic.building import build, substitute
 from symalloc.symbolic.constants import compare, is_zero
 from symalloc.symbolic.switches import next_switch
 
@@ -24,7 +24,7 @@ def is_linear(expr: sp.Expr) -> bool:
 
 
 def closed_inverse(expr: sp.Expr, region: Region) -> sp.Expr | None:
-    """f⁻¹ in `LEVEL`, for a utility that is smooth, or else strictly concave."""
+    """f⁻¹ in `MARGINAL`, for a utility that is smooth, or else strictly concave."""
     found = _smooth_inverse(expr, region) if next_switch(expr) is None else _inverse_by_pieces(expr, region)
     return found if found is not None and passes_as_inverse(found, expr, SLOPE, region) else None
 
@@ -41,7 +41,7 @@ def _inverse_by_pieces(expr: sp.Expr, region: Region) -> sp.Expr | None:
     prover = prover_for(expr, region, False)
     if not prover.strictly_concave.holds or any(_piece_inverse(piece) is None for piece in prover.pieces):
         return None
-    return _by_cases(prover.pieces, LEVEL, fill_ties=False)
+    return _by_cases(prover.pieces, MARGINAL, fill_ties=False)
 
 
 def _piece_inverse(piece: Piece) -> sp.Expr | None:
@@ -51,7 +51,7 @@ def _piece_inverse(piece: Piece) -> sp.Expr | None:
 def resource_within(piece: Piece, slope: sp.Expr) -> sp.Expr:
     """The κ where a strictly concave piece has this slope: in closed form, or as a `Root`."""
     if (inverse := _piece_inverse(piece)) is not None:
-        return substitute(inverse, {LEVEL: slope})
+        return substitute(inverse, {MARGINAL: slope})
     return Root.of(nth_derivative(piece.expr, SLOPE) - slope, piece.region.low, piece.region.high)
 
 
@@ -68,7 +68,7 @@ def _cases_pass(pieces: tuple[Piece, ...], fill_ties: bool) -> bool:
     # The cases promise nothing unless u is concave, which for some parameters it may not be.
     if not all(prover_for(piece.expr, piece.region, False).concave.holds for piece in pieces):
         return True
-    general = _by_cases(pieces, LEVEL, fill_ties)
+    general = _by_cases(pieces, MARGINAL, fill_ties)
     return all(passes_as_inverse(general, piece.expr, SLOPE, piece.region) for piece in pieces)
 
 
@@ -93,5 +93,5 @@ def _by_cases(pieces: tuple[Piece, ...], slope: sp.Expr, fill_ties: bool) -> sp.
 
 def _exceeds(a: sp.Expr, b: sp.Expr, or_equal: bool = False) -> sp.Basic:
     if b.has(sp.Piecewise) or (order := compare(a, b)) is None:
-        return sp.Ge(a, b) if or_equal else sp.Gt(a, b)
+        return build(sp.Ge if or_equal else sp.Gt, [a, b])
     return sp.true if order > 0 or (order == 0 and or_equal) else sp.false

@@ -21,6 +21,7 @@ Witness = tuple[sp.Expr, ...]
 SAMPLES_OF_INTEGRALS = 18
 MAX_UNDEFINED_SUSPECTS = 12
 SHRINKINGS = (0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32, 48, 64, 96, 128, 200, 400, 800)
+"""A witness is sought at 2 to the minus these times the room around a suspect point."""
 
 
 def is_undefined_at(expr: sp.Expr, point: sp.Expr) -> bool:
@@ -37,6 +38,7 @@ def three_points(region: Region) -> Witness:
 
 
 def _rational_near(point: sp.Expr, within: sp.Rational) -> sp.Expr:
+    """The point itself if it is rational, and otherwise a short fraction within this distance."""
     if point.is_Rational:
         return point
     with working_bits(DEFAULT_BITS + 2 * height(within)):
@@ -53,12 +55,14 @@ def _room(point: sp.Expr, region: Region) -> sp.Rational:
 
 def witness_around(expr: sp.Expr, point: sp.Expr, count: int, region: Region) -> Witness | None:
     """`count` points that refute monotonicity (2) or concavity (3), at or ever closer to a suspect point."""
-    room = _room(point, region)
-    offsets = (-1, 0, 1) if point != region.high else (-2, -1, 0)
+    room, offsets = _room(point, region), (-1, 1)
+    if point == region.high:
+        room, offsets = room / 2, (-2, -1)
     for shrinking in SHRINKINGS:
-        step = room / 2**shrinking / (1 if point != region.high else 2)
+        step = room / 2**shrinking
         centre = _rational_near(point, step / 64)
-        nearby = [centre + offset * step for offset in offsets if offset] + [centre if point.has(Root) else point]
+        # The exact point may hold the one value that is out of line. A `Root` is too dear to compute with.
+        nearby = [centre + offset * step for offset in offsets] + [centre if point.has(Root) else point]
         nearby.sort(key=lambda x: to_rational(accurately(partial(ball, x - centre), 16)))
         for points in _choices(nearby, count):
             if compare(points[-1], region.high) in (-1, 0) and refutes(expr, points, region):
@@ -79,14 +83,14 @@ def sample_points(region: Region) -> Iterator[sp.Expr]:
     yield first
     if not first.is_Rational:
         return
-    step = _room(first, region)
-    low = _rational_near(region.low, step / 2**50) + (0 if region.low.is_Rational else step / 2**50)
+    hair = _room(first, region) / 2**50
+    low = region.low if region.low.is_Rational else _rational_near(region.low, hair) + hair
     if region.high is sp.oo:
         yield from (low + n for n in range(1, 13))
         for j in range(1, 41):
             yield from (low + 3 * sp.S(2) ** j, low + sp.S(2) ** (j + 2), low + sp.S(2) ** -j)
         return
-    high = _rational_near(region.high, step / 2**50) - (0 if region.high.is_Rational else step / 2**50)
+    high = region.high if region.high.is_Rational else _rational_near(region.high, hair) - hair
     for parts in (2, 4, 8, 16, 32):
         yield from (low + (high - low) * sp.Rational(n, parts) for n in range(1, parts, 2))
     for j in range(6, 41, 2):
@@ -94,10 +98,10 @@ def sample_points(region: Region) -> Iterator[sp.Expr]:
 
 
 def points_with_sign(slope: sp.Expr, direction: int, points: Iterable[sp.Expr]) -> Iterator[sp.Expr]:
-    evaluate, points = (
-        compiled((slope,)).bind(BALLS),
-        islice(points, SAMPLES_OF_INTEGRALS if slope.has(Opaque) else None),
-    )
+    """The points at which balls show a derivative to have this sign."""
+    evaluate = compiled((slope,)).bind(BALLS)
+    if slope.has(Opaque):
+        points = islice(points, SAMPLES_OF_INTEGRALS)
     return (point for point in points if sign_of_ball(evaluate(ball(point))) == direction)
 
 

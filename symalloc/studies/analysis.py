@@ -12,7 +12,7 @@ from symalloc.model.exact import nonnegative
 from symalloc.model.inputs import Number, Params, UtilityLike
 from symalloc.model.utility import Utility, as_utility, formula_of, with_values
 from symalloc.precision import lazy, working_bits
-from symalloc.proof.conditions import Condition, constants_condition
+from symalloc.proof.conditions import Condition, condition_near_zero
 from symalloc.proof.crosscheck.disagreement import Disagreement, report
 from symalloc.proof.crosscheck.shapes import check_real_near_zero
 from symalloc.proof.pieces import formula_beside
@@ -77,15 +77,15 @@ class Analysis:
             return Verdict(None, prose("The limit f(0⁺) could not be established. u may not be real just above 0."))
         if is_not_finite(slope) and not isinstance(slope, sp.Piecewise):
             return Verdict(False, self._with_consequence(prose("f(0⁺) = {}", slope), is_finite=False), (sp.S.Zero,))
-        first = formula_beside(formula_of(self.utility), sp.S.Zero, 1)
-        needed = constants_condition(first)
+        formula = formula_of(self.utility)
+        needed = condition_near_zero(formula)
         if isinstance(slope, sp.Piecewise):
             infinite = sp.Or(*(test for value, test in slope.args if is_not_finite(value)))
             needed &= Condition(sp.Not(infinite), is_exact=True)
         if needed.test is sp.false:
             return Verdict(None, prose("u was not shown to be real just above 0."))
         try:
-            check_real_near_zero(first, needed.test)
+            check_real_near_zero(formula_beside(formula, sp.S.Zero, 1), needed.test)
         except Disagreement as disagreement:
             report(disagreement)
             return WITHDRAWN
