@@ -4,7 +4,16 @@ from typing import Any
 
 
 class SymallocError(ValueError):
-    """Base of every error that symalloc raises on purpose."""
+    """Base of every error that symalloc raises on purpose. Its message names the cause and the remedy.
+
+    Example:
+        >>> import symalloc as sa
+        >>> try:
+        ...     sa.solve("sqrt(k)", [1, 1], 1, lower=1)
+        ... except sa.SymallocError as error:
+        ...     print(type(error).__name__)
+        InfeasibleError
+    """
 
 
 class InputError(SymallocError):
@@ -16,7 +25,11 @@ class InfeasibleError(SymallocError):
 
 
 class AssumptionError(SymallocError):
-    """The utility is not increasing and concave where it has to be. `verdict` holds the counterexample."""
+    """The utility is not increasing and concave where it has to be.
+
+    Attributes:
+        verdict: The `Verdict` that refutes it, with the counterexample in its `witness`, or None if there is none.
+    """
 
     def __init__(self, message: str, verdict: Any = None) -> None:
         super().__init__(message)
@@ -33,6 +46,11 @@ class MissingExtraError(SymallocError, ImportError):
     def __init__(self, feature: str, package: str, extra: str) -> None:
         commands = f'pip install "{package}" (or, in a clone, pip install ".[{extra}]")'
         super().__init__(f"{feature} needs {package}. Install it with: {commands}.")
+        self._parts = feature, package, extra
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it can come back from another process."""
+        return type(self), self._parts
 
 
 class UncertifiedWarning(UserWarning):

@@ -58,10 +58,12 @@ class lazy(Generic[T]):
 
 
 def bits_for(digits: int) -> int:
+    """The bits that carry as much as these decimal digits."""
     return math.ceil(digits * math.log2(10))
 
 
 def bits_needed(digits: int) -> int:
+    """The accuracy to aim for when these digits are asked for."""
     return bits_for(digits) + GUARD_BITS
 
 

@@ -11,6 +11,7 @@ from benchmarks.hunt import reference
 from benchmarks.hunt.formulas import K
 from benchmarks.hunt.runner import FAILURES, Outcome, all_trials, run_case
 from benchmarks.hunt.trial import Trial, expect
+from symalloc.errors import CrossCheckWarning
 
 CASES_PER_TRIAL = 8
 
@@ -34,7 +35,7 @@ def _forever(_):
         (lambda _: sa.Utility("k +"), Outcome.UNDECIDED),
         (lambda _: expect(False, "no"), Outcome.WRONG),
         (lambda _: int("x"), Outcome.RAW),
-        (lambda _: warnings.warn("Please report this.", sa.UncertifiedWarning, stacklevel=1), Outcome.GUARD),
+        (lambda _: warnings.warn("Please report this.", CrossCheckWarning, stacklevel=1), Outcome.GUARD),
     ],
 )
 def test_each_ending_is_told_apart(run, outcome):

@@ -12,8 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symalloc as sa
+from symalloc.errors import MissingExtraError
 from symalloc.evaluate.intervals import Interval
 from symalloc.evaluate.program import X
+from symalloc.formats.notation import brief, prose
+from symalloc.formats.table import Table
 from symalloc.model.exact import exact
 from symalloc.model.utility import formula_of
 from symalloc.proof.pieces import formula_beside
@@ -218,3 +221,58 @@ def test_staircases_beside_a_point_and_their_joints():
 
 def test_floor_and_ceiling_remain_names_for_parameters():
     assert [symbol.name for symbol in sa.Utility("floor + ceiling k/(1 + k)").parameters] == ["ceiling", "floor"]
+
+
+HUGE = 10**5000 + 1
+
+
+@pytest.mark.parametrize(
+    "value",
+    [HUGE, Fraction(-HUGE, 3), [1, HUGE], {"a": (Fraction(1, HUGE),)}, np.array([HUGE]), [k * HUGE], k**HUGE / HUGE],
+    ids=lambda value: type(value).__name__,
+)
+def test_messages_survive_long_integers(value):
+    assert 0 < len(brief(value)) <= 60
+    sentence, table = prose("It is {}.", value), Table([{"item": value}])
+    for shown in (str(sentence), sentence.latex(), sentence.html(), repr(table), table.to_csv(), table.to_json()):
+        assert "0000001" in shown or "ndarray" in shown
+
+
+@pytest.mark.parametrize(
+    "tree",
+    [["Pow", "2"], ["exp"], ["Held"], ["floor", "1", "2"], ["Dummy", "x", [], "y"], ["Add", ["BooleanTrue"], "1"]],
+)
+def test_a_malformed_tree_is_refused(tree):
+    with pytest.raises(sa.InputError):
+        from_tree(tree)
+
+
+@pytest.mark.parametrize(
+    ("source", "true"),
+    [
+        ("exp(atanh(erf(9)))", lambda m: m.exp(m.atanh(m.erf(9)))),
+        ("abs(2 atanh(erf(9)))", lambda m: 2 * m.atanh(m.erf(9))),
+        ("cos(acoth(1 + 1e-30))", lambda m: m.cos(m.log(2 * 10**30 + 1) / 2)),
+        ("acos(cos(log(tanh(300))))", lambda m: -m.log(m.tanh(300))),
+        ("max(erf(30) - 1, -1)", lambda m: -m.erfc(30)),
+    ],
+)
+def test_constants_that_sympy_misjudges_keep_their_values(source, true):
+    with mpmath.workdps(600):
+        wanted = sp.Rational(mpmath.nstr(true(mpmath), 40))
+    found = exact(source, "c")
+    assert [sign(found / wanted - 1 + gap) for gap in (R(1, 10**30), R(-1, 10**30))] == [1, -1]
+
+
+def test_a_misjudged_constant_in_a_sympy_expression_is_not_taken_for_zero():
+    assert sa.analyze(sp.atanh(sp.erf(9)) * k / (1 + k)).strictly_concave.holds is True
+
+
+def test_acot_at_zero():
+    assert substitute(formula_of(sa.Utility("acot(1 - k)")), {X: sp.S.One}) == sp.pi / 2
+
+
+def test_errors_can_pass_between_processes():
+    for error in (MissingExtraError("Plotting", "matplotlib", "plot"), sa.AssumptionError("u is convex.", "verdict")):
+        copy = pickle.loads(pickle.dumps(error))
+        assert (type(copy), str(copy), vars(copy)) == (type(error), str(error), vars(error))

@@ -71,6 +71,7 @@ _SPELT_OTHERWISE = {
     "polygamma": lambda n, x: mp.psi(int(n), x),
     "uppergamma": lambda s, x: mp.gammainc(s, x),
     "lowergamma": lambda s, x: mp.gammainc(s, 0, x),
+    "besseli": lambda n, x: mp.besseli(abs(n) if mp.isint(n) else n, x),
     "ceiling": mp.ceil,
     "acot": lambda x: mp.acot(x) if x else mp.pi / 2,
     "Heaviside": lambda x, middle=0.5: mp.mpf(x > 0) if x else mp.mpf(middle),
@@ -101,7 +102,8 @@ def _operation(name):
         raise Undecided(f"the reference does not know {name}")
 
     def within_reach(*args):
-        if max(map(abs, args)) > LARGEST_ARGUMENT ** (2 if name == "exp" else 1):
+        is_tame = name.startswith("a") or name in ("LambertW", "floor", "ceiling", "sign", "Heaviside")  # as asin
+        if not is_tame and max(map(abs, args)) > LARGEST_ARGUMENT ** (2 if name == "exp" else 1):
             raise Undecided("too large for the reference")
         return function(*args)
 

@@ -17,6 +17,7 @@ from pathlib import Path
 import symalloc as sa
 from benchmarks.hunt import trials
 from benchmarks.hunt.trial import Case, Trial, Undecided, Wrong
+from symalloc.errors import CrossCheckWarning
 
 CPU_SECONDS = 10.0
 
@@ -125,7 +126,7 @@ def run_case(trial, seed, index, limit=CPU_SECONDS):
     for warning in caught:
         if outcome in FAILURES:
             break
-        if "report" in str(warning.message).lower() and warning.category.__module__.startswith("symalloc"):
+        if issubclass(warning.category, CrossCheckWarning):
             outcome, detail = Outcome.GUARD, str(warning.message)
         elif warning.category is RuntimeWarning:
             outcome, detail = Outcome.RAW, f"RuntimeWarning: {warning.message}, at {warning.filename}:{warning.lineno}"

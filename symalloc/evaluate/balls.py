@@ -8,7 +8,7 @@ import flint
 import mpmath
 import sympy as sp
 from flint import arb, arb_series, fmpq
-from mpmath.libmp import MPZ, finf, fninf
+from mpmath.libmp import MPZ
 
 from symalloc.errors import InputError
 from symalloc.evaluate.functions import CONSTANTS, Function
@@ -19,6 +19,8 @@ MAX_CANCELLED_BITS = 1 << 14
 
 
 class Balls(Target):
+    """Midpoints with radii. The result holds the value at every point of the arguments."""
+
     def number(self, value: sp.Expr) -> arb:
         if value.is_Rational:
             return arb(fmpq(value.p, value.q))
@@ -32,11 +34,11 @@ class Balls(Target):
             return ball(value.args[0]).zeta()
         if value.is_Atom:  # i, ∞ or NaN
             return arb.nan()
-        raise InputError(f"Cannot evaluate {value}: {value.func.__name__} is not a supported function.")
+        raise InputError(f"Cannot evaluate {value.func.__name__}, which is not a supported function.")
 
     def function(self, entry: Function) -> Callable[..., arb]:
         # Arb bounds sin or atan of an unknown value as if it were real, which it may not be.
-        return lambda *args: entry.ball(*args) if args[-1].is_finite() else arb.nan()
+        return lambda *args: entry.ball(*args) if all(arg.is_finite() for arg in args) else arb.nan()
 
     def whole_power(self, x: arb, n: int) -> arb:
         if n == 2:
@@ -129,7 +131,12 @@ def taylor(function: Callable[[Any], Any], x: arb, length: int) -> list[arb] | N
 
 
 def sign_of_ball(value: arb) -> int | None:
-    return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+    """The sign of every number in the ball, or None if they differ."""
+    if value > 0:
+        return 1
+    if value < 0:
+        return -1
+    return 0 if value.is_zero() else None
 
 
 def from_mpf(value: Any) -> arb:
@@ -141,7 +148,7 @@ def from_mpf(value: Any) -> arb:
 def to_mpf(value: arb, context: Any = mpmath.mp) -> Any:
     """The ball's midpoint, exactly. By default it is of the type that users know, `mpmath.mpf`."""
     if not value.is_finite():
-        return context.make_mpf(finf if value > 0 else fninf) if value != 0 else context.nan
+        return {1: context.inf, -1: context.ninf, None: context.nan}[sign_of_ball(value)]
     mantissa, exponent = value.mid().man_exp()  # already in lowest terms
     size = MPZ(abs(int(mantissa)))
     return context.make_mpf((int(mantissa < 0), size, int(exponent), size.bit_length()))

@@ -25,6 +25,8 @@ End = tuple[arb, bool]
 
 @dataclass(slots=True)
 class Interval:
+    """The numbers from `low` to `high`, which are exact. An open end is not attained, and an infinite end is open."""
+
     low: arb
     high: arb
     low_open: bool = False
@@ -32,6 +34,7 @@ class Interval:
 
     @staticmethod
     def spanning(ends: Iterable[End]) -> "Interval":
+        """The least interval that holds all of these, or the whole line if one of them is unknown."""
         low, high, low_open, high_open = INFINITY, MINUS_INFINITY, True, True
         for value, is_open in ends:
             if value.is_finite():
@@ -64,7 +67,9 @@ class Interval:
 
     @property
     def strict_sign(self) -> int | None:
-        return 1 if self.is_positive else -1 if self.is_negative else None
+        if self.is_positive:
+            return 1
+        return -1 if self.is_negative else None
 
     @property
     def is_zero(self) -> bool:
@@ -75,6 +80,7 @@ class Interval:
         return bool(self.low.is_finite() and self.high.is_finite())
 
     def hull(self) -> arb:
+        """A ball that holds the interval."""
         return self.low.union(self.high) if self.is_bounded else arb.nan()
 
     def __neg__(self) -> "Interval":
@@ -97,9 +103,7 @@ class Interval:
             return -(-self).reciprocal()
         if not (self.low >= 0 and self.high > 0):
             return WHOLE_LINE
-        return Interval.spanning(
-            (INFINITY if end.is_zero() else 1 / end if end.is_finite() else ZERO, is_open) for end, is_open in self.ends
-        )
+        return Interval.spanning((_reciprocal(end), is_open) for end, is_open in self.ends)
 
     def magnitude(self) -> "Interval":
         if self.low >= 0:
@@ -112,38 +116,55 @@ class Interval:
 WHOLE_LINE = Interval(MINUS_INFINITY, INFINITY, True, True)
 
 
+def _reciprocal(end: arb) -> arb:
+    if end.is_zero():
+        return INFINITY
+    return 1 / end if end.is_finite() else ZERO
+
+
 def _product(first: End, second: End) -> End:
+    """One corner of a product. 0·∞ counts as 0, since the neighbouring corner supplies the infinite end."""
     (a, a_open), (b, b_open) = first, second
     if a.is_zero() or b.is_zero():
-        return ZERO, not ((a.is_zero() and not a_open) or (b.is_zero() and not b_open))
+        attains_zero = (a.is_zero() and not a_open) or (b.is_zero() and not b_open)
+        return ZERO, not attains_zero
     if a.is_finite() and b.is_finite():
         return a * b, a_open or b_open
     return (INFINITY if (a > 0) == (b > 0) else MINUS_INFINITY), True
 
 
 @lru_cache(maxsize=256)
-def _landmark(value: sp.Expr) -> arb:
-    return INFINITY if value is sp.oo else MINUS_INFINITY if value is sp.S.NegativeInfinity else ball(value)
+def _table_value(value: sp.Expr) -> arb:
+    if value is sp.oo:
+        return INFINITY
+    return MINUS_INFINITY if value is sp.S.NegativeInfinity else ball(value)
 
 
 def _on_stretch(stretch: Stretch, function: Callable[[arb], arb], x: Interval) -> Interval | None:
-    start, end = _landmark(stretch.start), _landmark(stretch.end)
+    """The image of x, from the values at its two ends; None unless x lies within the monotone stretch."""
+    start, end = _table_value(stretch.start), _table_value(stretch.end)
     if not (x.low >= start and x.high <= end):
         return None
-    first, last = _landmark(stretch.first), _landmark(stretch.last)
+    first, last = _table_value(stretch.first), _table_value(stretch.last)
+
+    def at(point: arb) -> arb:
+        if point == start:
+            return first
+        return last if point == end else function(point)
+
+    # The limits keep the image strict where rounding would not: tanh 300 is below 1.
     limits = Interval.spanning([(first, x.low_open or x.low > start), (last, x.high_open or x.high < end)])
-    values = Interval.spanning(
-        (first if point == start else last if point == end else function(point), is_open) for point, is_open in x.ends
-    )
-    return _intersection(values, limits)
+    return _intersection(Interval.spanning((at(point), is_open) for point, is_open in x.ends), limits)
 
 
 def _intersection(a: Interval, b: Interval) -> Interval:
-    lower, upper = a if a.low > b.low else b, a if a.high < b.high else b
+    lower = a if a.low > b.low else b
+    upper = a if a.high < b.high else b
     return Interval(lower.low, upper.high, lower.low_open, upper.high_open)
 
 
 def _apply(entry: Function, *args: Interval) -> Interval:
+    """The image under a function of the table: on a monotone stretch if one fits, and otherwise by a ball."""
     *orders, x = args
     on_balls, order_balls = BALLS.function(entry), [order.hull() for order in orders]
 
@@ -153,7 +174,7 @@ def _apply(entry: Function, *args: Interval) -> Interval:
     for stretch in entry.stretches(*orders):
         if (image := _on_stretch(stretch, function, x)) is not None:
             return image
-    bounds = Interval.spanning((_landmark(sp.S(bound)), False) for bound in entry.bounds)
+    bounds = Interval.spanning((_table_value(sp.S(bound)), False) for bound in entry.bounds)
     if x.is_positive and entry.floor_on_positives is not None:
         bounds = Interval(ball(entry.floor_on_positives).lower(), INFINITY, True, True)
     return _intersection(Interval.around(function(x.hull())), bounds)
@@ -165,6 +186,8 @@ def _increasing(function: Callable[[arb], arb], x: Interval) -> Interval:
 
 
 class Intervals(Target):
+    """Where an operation may leave its domain, its result is the whole line."""
+
     def number(self, value: sp.Expr) -> Interval:
         return Interval.around(BALLS.number(value))
 

@@ -29,7 +29,16 @@ class Held(sp.Function):
     is_real = True
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return self.args[0]._eval_evalf(prec) if self.args[0].is_Rational else None
+        from symalloc.evaluate.balls import accurately, ball, to_mpf  # which imports this module
+
+        if self.args[0].is_Rational:
+            return self.args[0]._eval_evalf(prec)
+        try:
+            value = accurately(lambda: ball(self.args[0]), prec)
+        except InputError:
+            return None
+        is_known = abs(value) < 2**1024 and value.rel_accuracy_bits() >= prec  # SymPy is slow on a huge argument
+        return sp.Float(to_mpf(value), precision=prec) if is_known else None
 
     def _eval_is_positive(self) -> bool | None:
         return self.args[0].is_positive if self.args[0].is_Rational else None
@@ -54,6 +63,7 @@ class Opaque(sp.Function):
     def evaluator(
         self, target: "Target", parameters: Sequence[sp.Symbol], values: Sequence[Any]
     ) -> Callable[[Any], Any]:
+        """Its value as a function of κ, in the target's numbers."""
         raise NotImplementedError
 
     def differentiated(self) -> sp.Expr:
@@ -97,7 +107,11 @@ class Target:
 
 
 class Program:
-    """Smooth expressions in `X` and `parameters`, with their common parts computed once."""
+    """Smooth expressions in `X` and `parameters`, with their common parts computed once.
+
+    In the generated code `T` is the target, `S` its scalars, `p` the parameters' values, and `D` a list of the objects
+    that the code refers to.
+    """
 
     def __init__(self, outputs: Sequence[sp.Expr], parameters: Sequence[sp.Symbol] = ()) -> None:
         self._names: dict[sp.Expr, str] = {X: "x"} | {symbol: f"p[{i}]" for i, symbol in enumerate(parameters)}
@@ -127,6 +141,7 @@ class Program:
         return f"D[{len(self._data) - 1}]"
 
     def _name(self, node: sp.Expr) -> str:
+        """The variable that holds a node's value. The line that computes it is written on first use."""
         if node not in self._names:
             varies = X in node.free_symbols
             code = self._code(node, "T" if varies else "S")
@@ -138,11 +153,7 @@ class Program:
         if node.is_Add:
             return " + ".join(self._operands(node.args, sp.Add, target))
         if node.is_Mul or _is_reciprocal(node):
-            factors = sp.Mul.make_args(node)
-            below = [f for f in factors if _is_reciprocal(f) and (target == "S" or X in f.free_symbols)]
-            top = " * ".join(self._operands([f for f in factors if f not in below] or [sp.S.One], sp.Mul, target))
-            bottom = " * ".join(self._name(f.base if f.exp == -1 else sp.Pow(f.base, -f.exp, False)) for f in below)
-            return f"{target}.quotient({top}, {bottom})" if below else top
+            return self._product(sp.Mul.make_args(node), target)
         if node.is_Pow:
             return self._power(node.base, node.exp, target)
         if isinstance(node, (sp.Min, sp.Max)):
@@ -162,16 +173,30 @@ class Program:
             self._fixed.append(f"{name} = {self._datum(node.evaluator)}({target}, {self._datum(parameters)}, p)")
             return f"{name}({'x' if target == 'T' else 'None'})"
         if node.free_symbols:
-            raise InputError(f"Cannot evaluate {node}: give every parameter a value, and use supported functions.")
+            name = node.name if node.is_Symbol else node.func.__name__
+            raise InputError(f"Cannot evaluate {name}: give every parameter a value, and use supported functions.")
         return f"S.number({self._datum(node)})"
 
+    def _product(self, factors: Sequence[sp.Expr], target: str) -> str:
+        """With at most one division. A constant reciprocal among varying factors is worked out beforehand."""
+        below = [f for f in factors if _is_reciprocal(f) and (target == "S" or X in f.free_symbols)]
+        above = [f for f in factors if f not in below] or [sp.S.One]
+        top = " * ".join(self._operands(above, sp.Mul, target))
+        if not below:
+            return top
+        divisors = [f.base if f.exp == -1 else sp.Pow(f.base, -f.exp, evaluate=False) for f in below]
+        return f"{target}.quotient({top}, {' * '.join(map(self._name, divisors))})"
+
     def _operands(self, args: Sequence[sp.Expr], operation: Any, target: str) -> list[str]:
+        """Their names, with those that do not vary combined into one."""
         fixed = [arg for arg in args if X not in arg.free_symbols]
         if target == "T" and len(fixed) > 1:
             args = [operation(*fixed, evaluate=False), *(arg for arg in args if arg not in fixed)]
         return [self._name(arg) for arg in args]
 
     def _power(self, base: sp.Expr, exponent: sp.Expr, target: str) -> str:
+        if exponent == 0:  # only in an expression that was left unevaluated
+            return self._name(sp.S.One)
         if exponent == sp.S.Half:
             return f"{target}.sqrt({self._name(base)})"
         if exponent.is_Rational and exponent.q <= 2:
@@ -186,4 +211,5 @@ def _is_reciprocal(node: sp.Expr) -> bool:
 
 @lru_cache(maxsize=4096)
 def compiled(outputs: tuple[sp.Expr, ...], parameters: tuple[sp.Symbol, ...] = ()) -> Program:
+    """The same `Program` for the same expressions, since compiling costs far more than running."""
     return Program(outputs, parameters)

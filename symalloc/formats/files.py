@@ -8,6 +8,7 @@ from symalloc.errors import InputError
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Write a draft beside the file, and then rename it. A link is followed, and an old file's permissions stay."""
     target = Path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

@@ -2,8 +2,10 @@
 
 import html
 import re
+import reprlib
 import unicodedata
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import sympy as sp
@@ -32,6 +34,7 @@ _LATEX = {
     "\n": " ", "\r": " ", "*": "{*}",
 }  # fmt: skip
 _LETTER = re.compile(r"(?<![\w\\])(?<!\$_)([fipuy])(?!\w)")
+"""The letters that are mathematics when they stand alone in a sentence."""
 
 
 class _Text(StrPrinter):
@@ -79,13 +82,46 @@ class _Latex(LatexPrinter):
 
     _print_Dummy = _print_Symbol
 
+    def _print_Rational(self, number: sp.Rational) -> str:
+        top, bottom = mpz(abs(number.p)), mpz(number.q)
+        if bottom == 1:
+            return str(mpz(number.p))
+        return ("- " if number.p < 0 else "") + rf"\frac{{{top}}}{{{bottom}}}"
+
     def _print_Root(self, root: sp.Expr, exp: str | None = None) -> str:
         if root.free_symbols:
             return str(self._print_Function(root, exp))
         return rf"{{{self._print(root.evalf(10))}\ldots}}" + (f"^{{{exp}}}" if exp else "")
 
 
+class _Repr(reprlib.Repr):
+    """For values whose own `repr` fails, because somewhere they hold an integer of more than 4,300 digits."""
+
+    def repr_int(self, number: int, level: int) -> str:
+        return shortened(str(mpz(number)))
+
+    def repr_Fraction(self, number: Fraction, level: int) -> str:
+        return f"{self.repr_int(number.numerator, level)}/{self.repr_int(number.denominator, level)}"
+
+    def repr_instance(self, value: Any, level: int) -> str:
+        if isinstance(value, sp.Basic):
+            return shortened(text(value))
+        try:
+            return shortened(repr(value))
+        except ValueError:
+            return f"<{type(value).__name__}>"
+
+
+def plain(value: Any) -> str:
+    """`str`, which here does not fail on a long integer."""
+    try:
+        return str(value)
+    except ValueError:
+        return text(sp.S(value)) if isinstance(value, int | Fraction | sp.Basic) else _Repr().repr(value)
+
+
 def text(expr: Any) -> str:
+    """A formula as plain text, which the parser reads back."""
     return str(_Text().doprint(expr))
 
 
@@ -94,6 +130,7 @@ def latex(expr: Any) -> str:
 
 
 def shortened(words: str, longest: int = 60) -> str:
+    """Long text with its middle left out."""
     return words if len(words) <= longest else f"{words[: longest - 12]} … {words[-9:]}"
 
 
@@ -101,9 +138,10 @@ def brief(value: Any) -> str:
     """A value, short enough for an error message."""
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
-    if isinstance(value, int) and not isinstance(value, bool):
-        value = sp.Integer(value)
-    return shortened(text(value) if isinstance(value, sp.Basic) else repr(value))
+    try:
+        return shortened(text(value) if isinstance(value, sp.Basic) else repr(value))
+    except ValueError:
+        return shortened(_Repr().repr(value))
 
 
 def escape_latex(words: str) -> str:
@@ -123,7 +161,8 @@ def plain_number(value: sp.Expr) -> str:
         places = next((n for n in range(1, 21) if 10**n % value.q == 0), None)
         if places is not None:
             whole, fraction = divmod(abs(value.p) * 10**places // value.q, 10**places)
-            return f"{'-' * (value.p < 0)}{mpz(whole)}.{fraction:0{places}}"
+            sign = "-" if value.p < 0 else ""
+            return f"{sign}{mpz(whole)}.{fraction:0{places}}"
     return text(value)
 
 
@@ -135,29 +174,33 @@ class Prose:
     parts: tuple[Any, ...] = ()
 
     def __str__(self) -> str:
-        return self.template.format(*(shortened(text(p), LONGEST_QUOTE) if _is_math(p) else p for p in self.parts))
+        return self.template.format(*map(_part_as_text, self.parts))
 
     def latex(self) -> str:
         first, *words = (_LETTER.sub(r"$\1$", escape_latex(words)) for words in self.template.split("{}"))
-        parts = [
-            p.latex() if isinstance(p, Prose) else f"${latex(p)}$" if _is_math(p) else escape_latex(str(p))
-            for p in self.parts
-        ]
+        joined = first + "".join(_part_as_latex(part) + word for part, word in zip(self.parts, words, strict=True))
         # Adjacent formulas would otherwise meet in $$, which opens display mathematics.
-        joined = first + "".join(part + word for part, word in zip(parts, words, strict=True))
         return re.sub(r"(?<!\\)\$\$", "{}", joined)
 
     def html(self) -> str:
         """For Jupyter, which typesets what stands between \\( and \\)."""
-        parts = (
-            p.html() if isinstance(p, Prose) else html.escape(rf"\({latex(p)}\)" if _is_math(p) else str(p))
-            for p in self.parts
-        )
-        return html.escape(self.template).format(*parts)
+        return html.escape(self.template).format(*map(_part_as_html, self.parts))
 
 
-def _is_math(part: Any) -> bool:
-    return isinstance(part, sp.Basic)
+def _part_as_text(part: Any) -> str:
+    return shortened(text(part), LONGEST_QUOTE) if isinstance(part, sp.Basic) else plain(part)
+
+
+def _part_as_latex(part: Any) -> str:
+    if isinstance(part, Prose):
+        return part.latex()
+    return f"${latex(part)}$" if isinstance(part, sp.Basic) else escape_latex(plain(part))
+
+
+def _part_as_html(part: Any) -> str:
+    if isinstance(part, Prose):
+        return part.html()
+    return html.escape(rf"\({latex(part)}\)" if isinstance(part, sp.Basic) else plain(part))
 
 
 def prose(template: str, *parts: Any) -> Prose:
@@ -165,4 +208,5 @@ def prose(template: str, *parts: Any) -> Prose:
 
 
 def joined(separator: str, parts: list[Any]) -> Prose:
+    """`separator.join`, for prose."""
     return Prose(separator.join(["{}"] * len(parts)), tuple(parts))

@@ -12,10 +12,12 @@ from decimal import Decimal
 from typing import Any
 
 from symalloc.formats.files import write_atomically
-from symalloc.formats.notation import decimal, escape_latex
+from symalloc.formats.notation import decimal, escape_latex, plain
 
 FORMAT_VERSION = 1
 SHOWN_ROWS = 60
+LONGEST_INTEGER_BITS = 14_000
+"""Python will not write or read an integer of more than 4,300 digits."""
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 Path = str | os.PathLike[str]
 
@@ -31,6 +33,7 @@ def digits_of(value: Any, digits: int) -> Digits:
 
 
 def printable(words: str) -> str:
+    """With control characters escaped, so that a label cannot break a line or drive the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in words)
 
 
@@ -41,7 +44,7 @@ def _shown(cell: Any) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, float):
         return f"{cell:.6g}"
-    return decimal(cell, 6) if hasattr(cell, "_mpf_") else printable(str(cell))
+    return decimal(cell, 6) if hasattr(cell, "_mpf_") else printable(plain(cell))
 
 
 def plain_cell(cell: Any) -> Any:
@@ -54,31 +57,46 @@ def plain_cell(cell: Any) -> Any:
         return Digits(cell)
     if hasattr(cell, "item") and getattr(cell, "shape", None) == ():
         return plain_cell(cell.item())
-    return cell if cell is None or isinstance(cell, (str, int, float)) else str(cell)
+    if isinstance(cell, int) and cell.bit_length() > LONGEST_INTEGER_BITS:
+        return Digits(plain(cell))
+    return cell if cell is None or isinstance(cell, (str, int, float)) else plain(cell)
 
 
 def csv_line(cells: Iterable[Any]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     buffer = io.StringIO()
-    plain = map(plain_cell, cells)
-    safe = (
-        f"'{c}" if isinstance(c, str) and not isinstance(c, Digits) and _FORMULA_START.match(c) else c for c in plain
-    )
-    csv.writer(buffer, lineterminator="\r\n").writerow(safe)
+    csv.writer(buffer, lineterminator="\r\n").writerow(_defused(plain_cell(cell)) for cell in cells)
     return buffer.getvalue()[:-2] + "\n"
 
 
+def _defused(cell: Any) -> Any:
+    is_text = isinstance(cell, str) and not isinstance(cell, Digits)
+    return f"'{cell}" if is_text and _FORMULA_START.match(cell) else cell
+
+
 def saved(content: str, path: Path | None) -> str:
+    """The content, which is first written to `path` if there is one."""
     if path is not None:
         write_atomically(path, content if content.endswith("\n") else content + "\n")
     return content
 
 
 class Table(list[dict[str, Any]]):
-    """A list of rows with the same keys, which `pandas.DataFrame` accepts as it is."""
+    """A list of rows, each a dict with the same keys, which `pandas.DataFrame` accepts as it is.
+
+    `to_csv`, `to_json` and `to_latex` return text. Given a `path` they also write it there, replacing any old file only
+    once the new one is whole, and raise `InputError` if they cannot.
+
+    Example:
+        >>> print(Table([{"item": "a", "kappa": 1.5}, {"item": "b", "kappa": 0}]).to_csv(), end="")
+        item,kappa
+        a,1.5
+        b,0
+    """
 
     @property
     def columns(self) -> list[str]:
+        """The keys of the rows, in order."""
         return list(dict.fromkeys(key for row in self for key in row))
 
     def _cells(self, most: int | None) -> list[Sequence[str]]:
@@ -88,20 +106,23 @@ class Table(list[dict[str, Any]]):
         return [list(map(printable, columns)), *([_shown(row.get(column)) for column in columns] for row in rows)]
 
     def to_text(self, most: int | None = None) -> str:
+        """Aligned columns. A table of more than `most` rows shows only its first and last twenty."""
         cells = self._cells(most)
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
     def to_csv(self, path: Path | None = None) -> str:
-        """The text, which is also written to `path` if there is one. So it is with the other formats."""
+        """Comma-separated values with a header and every digit, also written to `path` if there is one."""
         columns = self.columns
         return saved(csv_line(columns) + "".join(csv_line(map(row.get, columns)) for row in self), path)
 
     def to_json(self, path: Path | None = None) -> str:
+        """A JSON object whose "rows" are this table, also written to `path`. Precise numbers are decimal strings."""
         rows = [{key: plain_cell(cell) for key, cell in row.items()} for row in self]
         return saved(json.dumps({"format": "symalloc-table", "version": FORMAT_VERSION, "rows": rows}, indent=1), path)
 
     def to_latex(self, path: Path | None = None) -> str:
+        """A `tabular` environment that needs no package, also written to `path` if there is one."""
         head, *body = (" & ".join(map(escape_latex, row)) + r" \\" for row in self._cells(None))
         begin = rf"\begin{{tabular}}{{{'l' * len(self.columns)}}}"
         return saved("\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]), path)

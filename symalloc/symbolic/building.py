@@ -12,7 +12,7 @@ import sympy as sp
 
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import ball, from_mpf
-from symalloc.evaluate.functions import STAIRCASES, entry_for
+from symalloc.evaluate.functions import DEFINED_BY_OTHERS, FUNCTIONS, STAIRCASES, entry_for
 from symalloc.evaluate.program import Held, Opaque, X
 from symalloc.formats.notation import brief
 from symalloc.precision import working_bits
@@ -22,6 +22,8 @@ MAX_EXACT_ROOT = 1000
 MAX_EXACT_RADICAND_BITS = 4000
 MAX_EXACT_FACTORIAL = 200
 MAX_EXPANDED_ORDER = 40
+LARGEST_ARGUMENT = 2**64
+"""Beyond this SymPy is not asked for the value of a function, which could take it for ever."""
 _FACTORIAL_LIKE = (sp.gamma, sp.loggamma, sp.polygamma, sp.factorial, sp.beta)
 _SIGN_READERS = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
 
@@ -55,28 +57,42 @@ def build(head: Any, args: Sequence[Any]) -> Any:
     """`head(*args)`, with any number held that would make SymPy expand a huge power or factorial, or err in a sign."""
     if head is sp.Pow:
         return _power(*args)
-    if head is sp.exp:
-        return _exponential(*args)
     if head in STAIRCASES:
         return _staircase(head, *args)
-    if head is sp.uppergamma:
-        return _upper_gamma(*args)
     if head is Held and isinstance(args[0], Held):
         return args[0]
-    if head in _FACTORIAL_LIKE:
-        args = [Held(a) if a.is_Rational and abs(a) > MAX_EXACT_FACTORIAL else a for a in args]
     if head in _SIGN_READERS:
-        args = list(map(hold_misjudged, args))
-    if head in (sp.Min, sp.Max) and any(arg.has(X, Held) for arg in args):
+        return _by_signs(head, list(map(hold_misjudged, args)))
+    if head in FUNCTIONS or head in DEFINED_BY_OTHERS:
+        call = _call(head, args)
+        return call if call.free_symbols else hold_misjudged(call)
+    return head(*args)
+
+
+def _by_signs(head: Any, args: Sequence[sp.Expr]) -> Any:
+    is_extreme = head in (sp.Min, sp.Max)
+    if is_extreme and any(arg.has(X, Held) for arg in args):
         return head(*args, evaluate=False)  # SymPy would compare every pair, slowly and by methods of its own
     try:
         return head(*args)
     except (TypeError, ValueError) as error:
-        if head not in _SIGN_READERS:
-            raise
+        if is_extreme and all(arg.is_real for arg in args):  # one cancels beyond SymPy's precision, as erf(30) − 1
+            return head(*args, evaluate=False)
         raise NotComparableError(
             f"The formula compares a value that is not a real number ({error}). Check it, and its parameters' values."
         ) from None
+
+
+def _call(head: Any, args: Sequence[sp.Expr]) -> sp.Expr:
+    if head is sp.exp:
+        return _exponential(*args)
+    if head is sp.uppergamma:
+        return _upper_gamma(*args)
+    if head is sp.acot and args[0].free_symbols:
+        return head(*args, evaluate=False)  # SymPy takes it to be odd, which it is not at 0
+    if head in _FACTORIAL_LIKE:
+        args = [Held(a) if a.is_Rational and abs(a) > MAX_EXACT_FACTORIAL else a for a in args]
+    return head(*args)
 
 
 def power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
@@ -147,19 +163,29 @@ def _upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
 @lru_cache(maxsize=4096)
 @working_bits()
 def _is_misjudged(call: sp.Expr) -> bool:
-    """SymPy reads a constant's sign from two digits, and to two digits it takes log(tanh 300) to be exactly 0."""
+    """SymPy reads a constant's sign from two digits. To it, both log(tanh 300) and atanh(erf 9) are then exactly 0."""
     try:
+        if call.func is not sp.log and any(abs(ball(arg)) > LARGEST_ARGUMENT for arg in call.args):
+            return True
         seen = call.evalf(2)
-        return bool(seen.is_zero or (seen.is_Float and not abs(from_mpf(seen) / ball(call) - 1) < 0.125))
-    except (InputError, ValueError):
+        if seen.is_zero or seen in (sp.oo, -sp.oo, sp.zoo, sp.nan):
+            return True
+        true = ball(DEFINED_BY_OTHERS[call.func](*call.args) if call.func in DEFINED_BY_OTHERS else call)
+    except (InputError, TypeError, ValueError):
         return False
+    if seen.is_Float:
+        return not abs(from_mpf(seen) / true - 1) < 0.125
+    return bool(seen.has(sp.I) and true.is_finite())
 
 
 def hold_misjudged(expr: Any) -> Any:
     """Hide from SymPy the constants whose rough value Arb does not confirm, so that Arb alone reads their signs."""
     if not expr.args or isinstance(expr, Held | Opaque | sp.Lambda):
         return expr
-    if entry_for(expr) and not expr.free_symbols and _is_misjudged(expr):
+    if expr.func in (sp.exp, sp.log) and expr.args[0].is_Rational:  # the commonest, which SymPy gets right
+        return expr
+    is_call = entry_for(expr) or expr.func in DEFINED_BY_OTHERS
+    if is_call and not expr.free_symbols and _is_misjudged(expr):
         return Held(expr)
     args = tuple(map(hold_misjudged, expr.args))
     return expr if args == expr.args else build(expr.func, args)

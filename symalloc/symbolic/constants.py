@@ -50,11 +50,16 @@ def total(values: Iterable[sp.Expr]) -> sp.Expr:
     return sp.Add(sp.Rational(int(rational.p), int(rational.q)), *others)
 
 
+def _sign_of_integer(n: int) -> int:
+    if n == 0:
+        return 0
+    return 1 if n > 0 else -1
+
+
 def compare(a: sp.Expr, b: sp.Expr, box: Box = ()) -> int | None:
     """−1, 0 or 1 as a is below, equal to or above b for all parameter values; None if that cannot be shown."""
     if a.is_Rational and b.is_Rational:
-        gap = a.p * b.q - b.p * a.q
-        return int(gap > 0) - int(gap < 0)
+        return _sign_of_integer(a.p * b.q - b.p * a.q)
     if a == b:
         return 0
     if is_infinite(a) or is_infinite(b):
@@ -64,17 +69,19 @@ def compare(a: sp.Expr, b: sp.Expr, box: Box = ()) -> int | None:
 
 @lru_cache(maxsize=4096)
 def sign(value: sp.Expr, box: Box = ()) -> int | None:
+    """−1, 0 or 1 for all parameter values, or None. Balls get finer until they show a sign or the effort is spent."""
     if value.is_Rational or is_infinite(value):
         return compare(value, sp.S.Zero)
     if value.free_symbols:
         with working_bits():
             return _sign_over_parameters(value, box)
-    patience = MAX_CANCELLED_BITS if not value.has(Root, Opaque) else MAX_COSTLY_BITS
-    for bits in doublings(DEFAULT_BITS, patience + 4 * height(value)):
+    most_bits = MAX_COSTLY_BITS if value.has(Root, Opaque) else MAX_CANCELLED_BITS
+    for bits in doublings(DEFAULT_BITS, most_bits + 4 * height(value)):
         with working_bits(bits):
             enclosure = ball(value)
             if (found := sign_of_ball(enclosure)) is not None:
                 return found
+            # Algebra is slow, so it is tried once, when two balls have failed to show a sign.
             if bits == 2 * DEFAULT_BITS and enclosure.is_finite() and is_zero(value):
                 return 0
             if bits >= 8 * DEFAULT_BITS and not enclosure.is_finite():
@@ -98,14 +105,17 @@ def is_zero(expr: sp.Expr) -> bool:
     """True only if algebra shows the expression to vanish wherever it is defined."""
     if expr == 0 or factored(expr) == 0:
         return True
-    if len(roots := expr.atoms(Root)) == 1 and not varies(expr):  # a multiple of the equation that defines the root
-        ratio = factored(expr.xreplace({(root := roots.pop()): X}) / root.falling)
+    roots = expr.atoms(Root)
+    if len(roots) == 1 and not varies(expr):  # it may be a multiple of the equation that defines the root
+        (root,) = roots
+        ratio = factored(expr.xreplace({root: X}) / root.falling)
         if not varies(ratio) and not is_not_finite(ratio):
             return True
     return any(f.exponent > 0 and _vanishes(f.expr) for f in factors(_canonical(expr)))
 
 
 def _vanishes(factor: sp.Expr) -> bool:
+    """By factoring again or, for a small expression in radicals, by a bound on how near to zero it could be."""
     if factored(factor) == 0:
         return True
     roots = [node.exp for node in factor.atoms(sp.Pow) if not node.exp.is_Integer]
@@ -158,10 +168,8 @@ def _canonical(expr: sp.Expr) -> sp.Expr:
     def walk(node: sp.Expr) -> sp.Expr:
         if node.func is sp.log:
             return split_logarithm(walk(node.args[0]))
-        if node.func in FUNCTIONS:
+        if node.func in FUNCTIONS or (node.is_Pow and not node.exp.is_Integer):
             return build(node.func, [_multiplied_out(walk(arg)) for arg in node.args])
-        if node.is_Pow and not node.exp.is_Integer:
-            return build(sp.Pow, [_multiplied_out(walk(arg)) for arg in node.args])
         return build(node.func, list(map(walk, node.args))) if node.is_Add or node.is_Mul or node.is_Pow else node
 
     return walk(in_exponentials(expr))
@@ -191,6 +199,7 @@ def _log_of_positive(value: sp.Expr) -> sp.Expr:
 
 
 def _log_of_integer(n: int) -> sp.Expr:
+    """As a sum over prime factors; for a long number, only over those that are quick to find."""
     if n.bit_length() > 4000:
         return sp.log(n)
     primes = fmpz(n).factor() if n.bit_length() <= 80 else fmpz(n).factor_smooth(15, 0)

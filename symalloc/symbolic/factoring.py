@@ -8,7 +8,7 @@ or symbolic exponent is taken to be positive; the prover establishes that before
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -29,6 +29,8 @@ Family = tuple[sp.Expr, sp.Expr]
 
 @dataclass(frozen=True)
 class Factor:
+    """`expr` to a whole power, which is negative in the denominator."""
+
     expr: sp.Expr
     exponent: int = 1
     generator: sp.Expr | None = None
@@ -59,6 +61,8 @@ def _powers(node: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr | None, Fraction]]
 
 
 class _Ring:
+    """Polynomials in the generators of one expression. Each generator is base^step, for some family of powers."""
+
     def __init__(self, expr: sp.Expr) -> None:
         self._multiples: dict[Family, set[Fraction]] = defaultdict(set)
         self._collect(expr)
@@ -83,6 +87,7 @@ class _Ring:
                     self._multiples[base, unit].add(abs(r))
 
     def _add_generators(self, family: Family, multiples: list[Fraction]) -> None:
+        """One generator for the whole family or, if its powers would be too high, one for each member."""
         base, unit = family
         numerator = 1 if unit == 1 else math.gcd(*(r.numerator for r in multiples))
         step = Fraction(numerator, math.lcm(*(r.denominator for r in multiples)))
@@ -92,6 +97,7 @@ class _Ring:
             self.generators.append((base, sp.Rational(step) * unit))
 
     def fraction(self, node: sp.Expr) -> tuple[Any, Any]:
+        """The numerator and the denominator, as polynomials."""
         if node.is_Rational:
             return self._one * fmpq(node.p, node.q), self._one
         if node.is_Add:
@@ -115,6 +121,8 @@ class _Ring:
             yield from [pair if r > 0 else pair[::-1]] * count
 
     def expression(self, terms: Any, without: int | None = None) -> sp.Expr:
+        """A polynomial's terms in SymPy, with the generator numbered `without` set to 1."""
+
         def monomial(degrees: Any) -> Iterator[sp.Expr]:
             for index, (base, step) in enumerate(self.generators):
                 if degrees[index] and index != without:
@@ -166,15 +174,17 @@ def factors(expr: sp.Expr, depth: int = 3) -> tuple[Factor, ...]:
         for irreducible, count in irreducibles:
             whole = ring.factor(irreducible, side * int(count))
             parts = factors(whole.expr, depth - 1) if depth and ring.hides_a_relation(irreducible) else ()
-            found += [Factor(f.expr, f.exponent * whole.exponent, f.generator, f.coefficients) for f in parts] or [
-                whole
-            ]
+            if parts:
+                found += [replace(part, exponent=part.exponent * whole.exponent) for part in parts]
+            else:
+                found.append(whole)
     if any(f.expr == 0 for f in found):
         return (Factor(sp.S.Zero),) if all(f.expr != 0 or f.exponent > 0 for f in found) else (Factor(expr),)
     return (Factor(constant), *found)
 
 
 def factored(expr: sp.Expr) -> sp.Expr:
+    """The product of `factors`."""
     return sp.Mul(*(power(f.expr, f.exponent) for f in factors(expr)))
 
 
@@ -192,9 +202,10 @@ def linear_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         return sp.S.One, sp.S.Zero
     if expr.is_Add:
         parts = [part for arg in expr.args if (part := linear_parts(arg))]
-        return (
-            (sp.Add(*(p[0] for p in parts)), sp.Add(*(p[1] for p in parts))) if len(parts) == len(expr.args) else None
-        )
+        if len(parts) < len(expr.args):
+            return None
+        slopes, intercepts = zip(*parts, strict=True)
+        return sp.Add(*slopes), sp.Add(*intercepts)
     scale, rest = expr.as_independent(X, as_Add=False)
     if expr.is_Mul and not rest.is_Mul and (inner := linear_parts(rest)):
         return scale * inner[0], scale * inner[1]

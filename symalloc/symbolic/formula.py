@@ -13,7 +13,7 @@ from symalloc.evaluate.crossing import Root
 from symalloc.evaluate.functions import CONSTANTS, DEFINED_BY_OTHERS, SWITCHES, entry_for
 from symalloc.evaluate.program import Held
 from symalloc.formats.notation import brief
-from symalloc.symbolic.building import substitute
+from symalloc.symbolic.building import hold_misjudged, substitute
 from symalloc.symbolic.parse import read_decimal
 
 MAX_NODES = 3000
@@ -59,13 +59,15 @@ def check_size(expr: sp.Basic) -> None:
 
 
 def without_floats(expr: sp.Expr) -> sp.Expr:
+    """With each float as its shortest decimal, and with the constants held that SymPy misjudges."""
     check_size(expr)
-    return substitute(expr, {number: shortest_decimal(number) for number in expr.atoms(sp.Float)})
+    return hold_misjudged(substitute(expr, {number: shortest_decimal(number) for number in expr.atoms(sp.Float)}))
 
 
 def in_table_functions(expr: sp.Expr) -> sp.Expr:
+    """With cot, factorial, sign and their like written in the table's functions and in switches."""
     while found := expr.atoms(*DEFINED_BY_OTHERS):
-        expr = substitute(expr, {node: DEFINED_BY_OTHERS[node.func](*node.args) for node in found})
+        expr = substitute(expr, {node: hold_misjudged(DEFINED_BY_OTHERS[node.func](*node.args)) for node in found})
     return expr
 
 

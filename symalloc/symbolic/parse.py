@@ -22,7 +22,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "=": sp.Eq, "!=": sp.Ne}
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "EulerGamma": sp.EulerGamma}
 _NOT_NUMBERS = {"inf", "infinity", "oo", "nan", "zoo"}
-_ANY = range(2, 100)
+_SEVERAL = range(2, 100)
 
 
 def _call(head: Any) -> Callable[..., sp.Expr]:
@@ -30,15 +30,12 @@ def _call(head: Any) -> Callable[..., sp.Expr]:
 
 
 def _logarithm(x: sp.Expr, base: sp.Expr = sp.E) -> sp.Expr:
-    return sp.log(x) / sp.log(base)
+    return build(sp.log, [x]) / build(sp.log, [base])
 
 
 def _extreme(head: Any) -> Callable[..., sp.Expr]:
-    def call(*args: sp.Expr) -> sp.Expr:
-        held = tuple(map(hold_misjudged, args))
-        return head(*held, evaluate=len(args) < 4 and held == args)
-
-    return call
+    """SymPy compares every pair of arguments, so it is left to do so only for a few."""
+    return lambda *args: build(head, args) if len(args) < 4 else head(*map(hold_misjudged, args), evaluate=False)
 
 
 _CALLS: dict[str, tuple[Callable[..., sp.Expr], Any]] = {
@@ -46,10 +43,10 @@ _CALLS: dict[str, tuple[Callable[..., sp.Expr], Any]] = {
     **{head.__name__.lower(): (_call(head), (1,)) for head in DEFINED_BY_OTHERS},
     "beta": (_call(sp.beta), (2,)),
     "log": (_logarithm, (1, 2)),
-    "ln": (sp.log, (1,)),
-    "log2": (lambda x: sp.log(x) / sp.log(2), (1,)),
-    "log10": (lambda x: sp.log(x) / sp.log(10), (1,)),
-    "log1p": (lambda x: sp.log(1 + x), (1,)),
+    "ln": (_logarithm, (1,)),
+    "log2": (lambda x: _logarithm(x, sp.S(2)), (1,)),
+    "log10": (lambda x: _logarithm(x, sp.S(10)), (1,)),
+    "log1p": (lambda x: _logarithm(1 + x), (1,)),
     "expm1": (lambda x: build(sp.exp, [x]) - 1, (1,)),
     "sqrt": (lambda x: power(x, sp.S.Half), (1,)),
     "cbrt": (lambda x: power(x, sp.Rational(1, 3)), (1,)),
@@ -57,14 +54,15 @@ _CALLS: dict[str, tuple[Callable[..., sp.Expr], Any]] = {
     "floor": (_call(sp.floor), (1,)),
     "ceiling": (_call(sp.ceiling), (1,)),
     "ceil": (_call(sp.ceiling), (1,)),
-    "min": (_extreme(sp.Min), _ANY),
-    "max": (_extreme(sp.Max), _ANY),
+    "min": (_extreme(sp.Min), _SEVERAL),
+    "max": (_extreme(sp.Max), _SEVERAL),
     "digamma": (lambda x: build(sp.polygamma, [sp.S.Zero, x]), (1,)),
     "trigamma": (lambda x: build(sp.polygamma, [sp.S.One, x]), (1,)),
-    "normcdf": (lambda x: (1 + sp.erf(x / sp.sqrt(2))) / 2, (1,)),
-    "i0": (lambda x: sp.besseli(0, x), (1,)),
-    "i1": (lambda x: sp.besseli(1, x), (1,)),
+    "normcdf": (lambda x: (1 + build(sp.erf, [x / sp.sqrt(2)])) / 2, (1,)),
+    "i0": (lambda x: build(sp.besseli, [sp.S.Zero, x]), (1,)),
+    "i1": (lambda x: build(sp.besseli, [sp.S.One, x]), (1,)),
 }
+"""By name in lower case: what builds the call, and how many arguments it may have."""
 _CALLS |= {f"arc{name[1:]}": _CALLS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
 _EXACT_SPELLINGS = {"W": "lambertw", "Phi": "normcdf", "Φ": "normcdf", "Γ": "gamma"}
 _ALSO_PARAMETERS = {"gamma", "beta", "w", "phi", "i0", "i1", "floor", "ceiling", "ceil"}
@@ -99,10 +97,23 @@ def parse(source: str, may_be_zero: str | None = None) -> tuple[sp.Expr, str | N
     return expr, variable
 
 
+def _is_out_of_range(value: sp.Expr) -> bool:
+    if height(value) > 2 * MAX_EXACT_POWER_BITS:
+        return True
+    if value.free_symbols or value.is_Atom or value.has(*SWITCHES, *DEFINED_BY_OTHERS, sp.AccumBounds):
+        return False
+    magnitude, largest = abs(ball(value)), 2**MAX_EXACT_POWER_BITS
+    has_overflowed = not (magnitude.is_finite() or magnitude.is_nan())
+    is_tiny_power = value.is_Pow and magnitude != 0 and magnitude * largest < 1
+    return bool(has_overflowed or is_tiny_power or magnitude > largest)
+
+
 class _Parser:
+    """Recursive descent, from the loosest binding to the tightest: sum, product, signed, power, atom."""
+
     def __init__(self, source: str, may_be_zero: str | None) -> None:
         self._source, self._tokens, self._may_be_zero = source, tokenize(source), may_be_zero
-        self._position = self._depth = self._open_bars = 0
+        self._position, self._depth, self._in_bars = 0, 0, False
 
     @property
     def next(self) -> Token:
@@ -123,33 +134,30 @@ class _Parser:
             raise self.error(f"Expected {symbol!r}.{hint}")
 
     @contextmanager
-    def _nested(self, bars: int = 0) -> Iterator[None]:
-        outer_bars, self._open_bars = self._open_bars, bars
+    def _nested(self, in_bars: bool = False) -> Iterator[None]:
+        """One level deeper. Directly within |…|, the next bar closes rather than opens."""
+        outer_bars, self._in_bars = self._in_bars, in_bars
         self._depth += 1
         if self._depth > MAX_NESTING:
             raise self.error(f"The formula nests more than {MAX_NESTING} levels deep. Flatten it.")
         try:
             yield
         finally:
-            self._depth, self._open_bars = self._depth - 1, outer_bars
+            self._depth, self._in_bars = self._depth - 1, outer_bars
 
     def heading(self) -> str | None:
+        """Skip a leading `u =` or `u(x) =`, and give the variable's name if there is one."""
         shape = [token.text if token.kind == "symbol" else token.kind for token in self._tokens[:5]]
         if shape == ["name", "(", "name", ")", "="]:
             self._position = 5
             return canonical_name(self._tokens[2].text)
-        self._position = 2 * (shape[:2] == ["name", "="])
+        if shape[:2] == ["name", "="]:
+            self._position = 2
         return None
 
     def _checked(self, value: sp.Expr, token: Token) -> sp.Expr:
         """Refuse a number before the next step can make it astronomical."""
-        is_huge = height(value) > 2 * MAX_EXACT_POWER_BITS
-        is_plain = not value.has(*SWITCHES, *DEFINED_BY_OTHERS, sp.AccumBounds)
-        if not is_huge and not value.free_symbols and not value.is_Atom and is_plain:
-            enclosure, bound = abs(ball(value)), 2**MAX_EXACT_POWER_BITS
-            is_huge = enclosure > bound or (value.is_Pow and enclosure * bound < 1 and enclosure != 0)
-            is_huge = is_huge or not (enclosure.is_finite() or enclosure.is_nan())
-        if is_huge:
+        if _is_out_of_range(value):
             raise self.error(f"This number is out of range: sizes stop at 1e±{MAX_DECIMAL_EXPONENT}.", token)
         return value
 
@@ -166,7 +174,7 @@ class _Parser:
         return (
             token.kind in ("name", "number")
             or token.text in (*_CLOSERS, "√")
-            or (token.text == "|" and not self._open_bars)
+            or (token.text == "|" and not self._in_bars)
         )
 
     def _product(self) -> sp.Expr:
@@ -175,7 +183,9 @@ class _Parser:
             token = self.next
             if self._take("/"):
                 first, top = self.next, value
-                value = value / (bottom := self._signed())
+                bottom = self._signed()
+                value = top / bottom
+                # 1/2 k and a/b (1 + k) can be read in only one way, but 1/2k and a/b k in two.
                 is_clear = self.next.follows_space and (first.text in _CLOSERS or (top.is_number and bottom.is_Number))
                 if self._starts_factor() and not is_clear:
                     raise self.error("It is unclear whether this belongs under the division. Write a/(b*c) or (a/b)*c.")
@@ -190,7 +200,8 @@ class _Parser:
     def _signed(self) -> sp.Expr:
         negative = False
         while operator := self._take("+", "-"):
-            negative ^= operator == "-"
+            if operator == "-":
+                negative = not negative
         return -self._power() if negative else self._power()
 
     def _power(self) -> sp.Expr:
@@ -198,7 +209,7 @@ class _Parser:
         if not self._take("^"):
             return base
         is_bracketed = self.next.text in _CLOSERS
-        with self._nested(self._open_bars):
+        with self._nested(self._in_bars):
             exponent = self._signed()
         follows = self.next.kind == "name" and not self._function_name()
         if follows and not is_bracketed and (base is sp.E or not self.next.follows_space):
@@ -215,7 +226,7 @@ class _Parser:
         if self._take("√"):
             return self._checked(power(self._bare_operand(), sp.S.Half), token)
         if opener := self._take(*_CLOSERS, "|"):
-            with self._nested(bars=opener == "|"):
+            with self._nested(in_bars=opener == "|"):
                 inside = self.sum()
             self._expect(_CLOSERS.get(opener, "|"))
             return build(sp.Abs, [inside]) if opener == "|" else inside
@@ -224,7 +235,7 @@ class _Parser:
     def _bare_operand(self) -> sp.Expr:
         """The argument in `ln k` or `√k`."""
         is_bracketed = self.next.text in _CLOSERS
-        with self._nested(self._open_bars):
+        with self._nested(self._in_bars):
             operand = self._atom() if is_bracketed else self._power()
         if not is_bracketed and self._starts_factor() and not self._function_name():
             raise self.error("It is unclear where the function's argument ends. Put it in brackets.")
@@ -251,9 +262,8 @@ class _Parser:
             call, counts = _CALLS[function]
             args = self._list(self.sum) if self.next.text in _CLOSERS else [self._bare_operand()]
             if len(args) not in counts:
-                raise self.error(
-                    f"{token.text} takes {counts[0]} argument{'s' * (counts[0] > 1)}, not {len(args)}.", token
-                )
+                wanted = "1 argument" if counts[0] == 1 else f"{counts[0]} arguments"
+                raise self.error(f"{token.text} takes {wanted}, not {len(args)}.", token)
             return call(*args)
         name = canonical_name(token.text)
         if name.lower() in _NOT_NUMBERS:
@@ -310,7 +320,9 @@ class _Parser:
             return self._list(self._condition)[0]
         left, chain = self.sum(), []
         while operator := self._take(*_RELATIONS):
-            chain.append(build(_RELATIONS[operator], [left, left := self.sum()]))
+            right = self.sum()
+            chain.append(build(_RELATIONS[operator], [left, right]))
+            left = right
         if not chain:
             raise self.error("Expected a comparison, such as k < 1, or True.")
         return sp.And(*chain)
@@ -319,7 +331,10 @@ class _Parser:
         """The tokens directly inside the bracket that opens at `start`."""
         depth = 0
         for token in self._tokens[start:]:
-            depth += (token.text in _CLOSERS) - (token.text in _CLOSERS.values())
+            if token.text in _CLOSERS:
+                depth += 1
+            elif token.text in _CLOSERS.values():
+                depth -= 1
             if depth == 0:
                 return
             if depth == 1:

@@ -27,8 +27,9 @@ _TOKEN = re.compile(
 
 @dataclass(frozen=True)
 class Token:
+    """`kind` is "number", "name", "symbol" or "end", and `start` is the token's place in the source."""
+
     kind: str
-    """"number", "name", "symbol" or "end"."""
     text: str
     start: int
     follows_space: bool = False
@@ -39,7 +40,9 @@ def syntax_error(source: str, position: int, problem: str) -> InputError:
     first = max(0, position - 30)
     before, after = ("…" if first else "") + source[first:position], source[position : position + 30]
     shown = "".join(c if c.isprintable() else " " for c in before + "▸" + after)
-    return InputError(f"{problem}\n  at column {position + 1}: {shown}{'…' * (len(source) > position + 30)}")
+    if len(source) > position + 30:
+        shown += "…"
+    return InputError(f"{problem}\n  at column {position + 1}: {shown}")
 
 
 def canonical_name(name: str) -> str:
@@ -67,8 +70,9 @@ def tokenize(source: str) -> list[Token]:
 
 
 def _read(kind: str, text: str) -> list[tuple[str, str]]:
+    """The (kind, text) pairs that one match stands for: ² is ^(2), ½ is (1/2), and × is *."""
     if kind == "raised":
-        sign = [("symbol", "-")] * text.startswith("⁻")
+        sign = [("symbol", "-")] if text.startswith("⁻") else []
         return [
             ("symbol", "^"),
             ("symbol", "("),

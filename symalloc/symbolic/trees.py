@@ -32,6 +32,7 @@ _FACTS = ("real", "positive", "negative", "nonnegative", "nonpositive", "nonzero
 
 
 def to_tree(expr: sp.Basic) -> Any:
+    """Nested lists and strings, ready for `json.dumps`."""
     if expr.is_Rational:
         return text(expr)
     if expr.is_Symbol:
@@ -44,11 +45,13 @@ def to_tree(expr: sp.Basic) -> Any:
 
 
 def from_tree(tree: Any) -> Any:
-    budget = MAX_NODES
+    """The expression that `to_tree` stored. Anything else raises `InputError`."""
+    nodes = 0
 
     def read(node: Any, depth: int) -> Any:
-        nonlocal budget
-        if (budget := budget - 1) < 0 or depth > MAX_DEPTH:
+        nonlocal nodes
+        nodes += 1
+        if nodes > MAX_NODES or depth > MAX_DEPTH:
             raise InputError(f"An expression is too large: the limits are {MAX_NODES} nodes and {MAX_DEPTH} levels.")
         match node:
             case str() if _RATIONAL.fullmatch(node):
@@ -61,9 +64,16 @@ def from_tree(tree: Any) -> Any:
                 return _ATOMS[name]
             case [str(name), *args] if name in _HEADS:
                 # Arguments are SymPy objects by now, so no constructor sees any text.
-                built = build(_HEADS[name], [read(arg, depth + 1) for arg in args])
-                if height(built) <= 4 * MAX_EXACT_POWER_BITS:
-                    return built
+                parts = [read(arg, depth + 1) for arg in args]
+                if name not in ("Add", "Mul", "Pow") or all(isinstance(part, sp.Expr) for part in parts):
+                    built = build(_HEADS[name], parts)
+                    if height(built) <= 4 * MAX_EXACT_POWER_BITS:
+                        return built
         raise InputError(f"{brief(node)} is not a stored expression.")
 
-    return read(tree, 1)
+    try:
+        return read(tree, 1)
+    except InputError:
+        raise
+    except (AttributeError, IndexError, TypeError, ValueError):  # SymPy's ways to refuse the wrong kind of argument
+        raise InputError(f"{brief(tree)} is not a stored expression.") from None
