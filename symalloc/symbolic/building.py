@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
+from flint import arb
 
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import ball, from_mpf
@@ -164,6 +165,8 @@ def _upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
 @working_bits()
 def _is_misjudged(call: sp.Expr) -> bool:
     """SymPy reads a constant's sign from two digits. To it, both log(tanh 300) and atanh(erf 9) are then exactly 0."""
+    if _is_well_conditioned(call):
+        return False
     try:
         if call.func is not sp.log and any(abs(ball(arg)) > LARGEST_ARGUMENT for arg in call.args):
             return True
@@ -176,6 +179,13 @@ def _is_misjudged(call: sp.Expr) -> bool:
     if seen.is_Float:
         return not abs(from_mpf(seen) / true - 1) < 0.125
     return bool(seen.has(sp.I) and true.is_finite())
+
+
+def _is_well_conditioned(call: sp.Expr) -> bool:
+    """Whether it is a function of a rational whose value survives coarser rounding than SymPy's. A quick test."""
+    if call.func not in FUNCTIONS or len(call.args) != 1 or not call.args[0].is_Rational:
+        return False
+    return bool(FUNCTIONS[call.func].ball(ball(call.args[0]) * arb(1, 2**-10)).rel_accuracy_bits() >= 4)
 
 
 def hold_misjudged(expr: Any) -> Any:
