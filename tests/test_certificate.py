@@ -1,5 +1,7 @@
 import json
+import pickle
 import random
+import tracemalloc
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -11,6 +13,7 @@ from reference import mp, real
 import symalloc as sa
 from symalloc.certify.concave.certificate import certify
 from symalloc.certify.optimum import as_ball
+from symalloc.cli import main
 from symalloc.evaluate.balls import ball
 from symalloc.evaluate.multiprecision import MPMATH
 from symalloc.model.problem import make_problem
@@ -56,6 +59,9 @@ PROBLEMS = {
     "bounds": (("-1/k", [9, 4, 1, 1], 7), {"upper": [2, 9, 9, 9], "lower": [0, 0, 2, 0]}, [2, 2, 2, 1]),
     "kinks": ((KINKED, [16, 3, 1], 5.25), {}, [4, 1, R(1, 4)]),
     "tie": ((["min(2k, 1 + k)", "log(k)", "k"], [1, 2, 0.5], 5), {}, [3, 2, 0]),
+    "ceiling": ((["k - k^2/10", "log(k)"], [1, 1], 20), {"spend": "at_most", "upper": [30, 2]}, [5, 2]),
+    "target": ((EXAMPLE_1, P), {"target": 0.5}, [10 * log(3), 10 * log(R(3, 2)), 0]),
+    "tied target": ((["min(2k, 1 + k)", "log(k)"], [1, 2]), {"target": 4}, [3 - 2 * log(2), 2]),
     "price": (("log(1 + k)", [9, 3, 0.5]), {"price": 1, "upper": 5}, [5, 2, 0]),
 }
 
@@ -99,9 +105,18 @@ def spoiled(concave, true, rng):
     for absurd in (-1, -(10**9), 10**9, 10**400, 40.5, float("nan"), None):
         yield replace(true, accuracy=absurd)
         yield replace(true, guard_bits=absurd)
-    nearly = R(str(true.multiplier)) * (1 + R(rng.choice([1, -1]), 10 ** rng.randint(1, 25)))
+    nearly = (R(str(true.multiplier)) or R(1, 10**6)) * (1 + R(rng.choice([1, -1]), 10 ** rng.randint(1, 25)))
     yield replace(true, exact_multiplier=nearly, multiplier=MPMATH.number(nearly))
-    for exact in (nearly, -nearly, sp.S.Zero, sp.oo, sp.nan, sp.I, sp.Symbol("x"), 0.5):
+    for exact in (
+        nearly,
+        -nearly,
+        R(0 if true.multiplier else 1),
+        sp.oo,
+        sp.nan,
+        sp.I,
+        sp.Symbol("x"),
+        0.5,
+    ):
         yield replace(true, exact_multiplier=exact)
     if true.exact_multiplier is not None:
         yield replace(true, exact_multiplier=None)
@@ -156,7 +171,7 @@ RESULTS = {
 def test_a_saved_result_loads_whole_and_verifies(name):
     best = RESULTS[name]()
     loaded = sa.Allocation.from_json(best.to_json())
-    assert loaded.__getstate__() == best.__getstate__() and loaded.to_json() == best.to_json()
+    assert loaded.__getstate__() == best.__getstate__() and replace(loaded).to_json() == best.to_json()
     assert sa.verify(loaded).holds
 
 
@@ -185,11 +200,76 @@ def test_one_wrong_digit_is_found(place):
         {"multiplier": "0.0156"},
         {"unique": False},
         {"digits": 90},
+        {"at_lower": []},
+        {"at_upper": [0]},
+        {"caveat": "It is certified, with a caveat."},
+        {"certified": False},
+        {"spent": "20.00000000000000000000000000001"},
+        {"multiplier": "-inf"},
+        {"value": "1e" + "9" * 90},
     ],
 )
 def test_other_wrong_claims_are_found(change):
     document = json.loads(sa.solve(EXAMPLE_1, P, 20).to_json()) | change
     assert sa.verify(sa.Allocation.from_json(json.dumps(document))).holds is False
+
+
+def other_results_numbers(document, other):
+    """The document with each number in turn, in one of its forms, taken from another result."""
+    for path in (["kappa", 0], ["kappa", 1], ["multiplier"], ["value"], ["spent"]):
+        for full_path in (path, ["binary", *path]):
+            forged, source = json.loads(json.dumps(document)), other
+            part = forged
+            for key in full_path[:-1]:
+                part, source = part[key], source[key]
+            part[full_path[-1]] = source[full_path[-1]]
+            yield json.dumps(forged)
+
+
+@pytest.mark.parametrize("budget", ["21", "20 + 1e-27"])
+def test_a_false_form_beside_a_true_one_is_found_and_kept(budget):
+    true, other = (json.loads(sa.solve(EXAMPLE_1, P, amount).to_json()) for amount in (20, budget))
+    for text in other_results_numbers(true, other):
+        loaded = pickle.loads(pickle.dumps(sa.Allocation.from_json(text)))
+        assert sa.verify(loaded).holds is False and loaded.to_json() == text
+
+
+def test_a_true_result_may_be_written_in_other_ways():
+    document = json.loads(sa.solve(EXAMPLE_1, P, 20).to_json()) | {"spent": "2e1", "digits": 20, "note": "mine"}
+    assert sa.verify(sa.Allocation.from_json(json.dumps(document, indent=1).encode("utf-16"))).holds
+
+
+@pytest.mark.parametrize(
+    ("change", "holds"),
+    [({"gap": "-1"}, False), ({"gap": "+inf"}, False), ({"proof": []}, False), ({"method": "guessing"}, None)],
+)
+def test_false_claims_of_version_2_are_not_accepted(change, holds):
+    document = json.loads(sa.solve(EXAMPLE_1, P, target=0.5).to_json()) | change
+    assert sa.verify(sa.Allocation.from_json(json.dumps(document))).holds is holds
+
+
+def test_a_result_for_a_problem_that_is_not_concave_is_not_proved():
+    text = sa.solve("k^2/(k^2 + 9)", [0.36, 0.33, 0.31], 7, lower=1.75).to_json()
+    assert sa.verify(sa.Allocation.from_json(text.replace('"lower": "7/4"', '"lower": "0"'))).holds is not True
+
+
+@pytest.mark.parametrize(("budget", "digits"), [("4e-300", 30), ("4e60", 90), ("4e-300", 5000)])
+def test_a_message_keeps_the_size_of_a_number(budget, digits):
+    document = json.loads(sa.solve("log(k)", [3, 1], budget, digits=digits).to_json())
+    shown = document["kappa"][0]
+    document["kappa"][0] = shown[: digits - 3] + "7" + shown[digits - 2 :]
+    verdict = sa.verify(sa.Allocation.from_json(json.dumps(document)))
+    exponent = f"e{int(budget[2:]):+}"
+    assert verdict.holds is False and f"7{exponent}," in verdict.reason and len(verdict.reason) < 200
+
+
+def test_the_command_takes_little_memory_for_a_small_file(tmp_path):
+    sa.solve("log(k)", [3, 1], 4).to_json(tmp_path / "result.json")
+    tracemalloc.start()
+    try:
+        assert main(["verify", str(tmp_path / "result.json")]) == 0 and tracemalloc.get_traced_memory()[1] < 10**8
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_false_enclosure_is_found():
@@ -209,7 +289,14 @@ def test_forged_steps_are_found():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 3', "upgrade"),
+        ('"version": 1', '"version": true', "version"),
+        ('"version": 1', '"version": 2', "missing"),
+        ('"price": null', '"price": null, "spend": "at_most"', "version 2"),
+        ('"digits": 30,', '"digits": 30, "kappa": ["20", "0", "0"],', "twice"),
+        ('"unique": true', '"unique": "false"', "unique"),
+        ('"dropped": [2]', '"dropped": [2.0]', "dropped"),
+        ('"spent": "20.0', '"spent": "2_0.0', "not a decimal"),
         ('"exp"', '"eval"', "not a stored expression"),
         ('"20"', "\"__import__('os')\"", "not a stored expression"),
         ('"20"', '["Pow", "9", ["Pow", "9", ["Pow", "9", "9"]]]', "budget"),

@@ -227,6 +227,11 @@ def test_a_value_that_cancels_keeps_its_digits():
     assert_digits([sa.solve("log(1 + k)", [2, 1], "1e-650").value], [R(2, 10**650)], 30)
 
 
+def test_a_spending_that_cancels_keeps_its_digits():
+    tiny = sp.pi - R(str(sp.pi.evalf(60))) + R(1, 10**59)
+    assert_digits([sa.solve("log(1 + k)", [1], price=2, lower=tiny).spent], [tiny], 30)
+
+
 def test_a_marginal_that_cancels_at_the_first_precision():
     # f = 1/(2κ²) to 18 digits, so κ is proportional to √p.
     assert_digits(sa.solve("k - sqrt(1 + k^2)", [4, 1], 3 * 10**9, digits=15).kappa, [2 * 10**9, 10**9], 15)

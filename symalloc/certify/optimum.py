@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import arb
 
-from symalloc.evaluate.balls import ball
+from symalloc.errors import PrecisionError
+from symalloc.evaluate.balls import MAX_CANCELLED_BITS, accurately, ball
+from symalloc.formats.notation import brief
 from symalloc.model.problem import Problem
 from symalloc.solvers.concave.candidate import Step
+from symalloc.symbolic.building import height
 
 Position: TypeAlias = sp.Expr | arb
 """An amount of resource, known exactly or enclosed. One that is zero or on a bound must be exact."""
@@ -53,3 +57,13 @@ def as_ball(position: Position) -> arb:
 def is_tight(value: Position, bits: int) -> bool:
     """Whether it is exact, or a ball with this relative accuracy."""
     return not isinstance(value, arb) or bool(value.is_finite() and value.rel_accuracy_bits() >= bits)
+
+
+def tight_ball(number: sp.Expr, bits: int) -> arb:
+    """An exact number to this relative accuracy, however far its terms cancel."""
+    if number.is_Rational:
+        return accurately(partial(ball, number), bits)
+    enclosure = accurately(partial(ball, number), bits, MAX_CANCELLED_BITS + 4 * height(number))
+    if not is_tight(enclosure, bits):
+        raise PrecisionError(f"The terms of {brief(number)} cancel too far for its digits to be found. Simplify it.")
+    return enclosure

@@ -12,6 +12,7 @@ from symalloc.cli.report import report
 from symalloc.errors import InputError, SymallocError
 
 MAX_FILE_BYTES = 1 << 31
+CHUNK_BYTES = 1 << 20
 
 
 @click.command(cls=FormulaCommand)
@@ -48,10 +49,20 @@ def verify(file: IO[bytes]) -> None:
     from symalloc.results.allocation import Allocation
     from symalloc.results.verify import verify
 
-    if len(content := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
-        raise InputError("The file is larger than 2 GiB, the limit for a saved result.")
+    content = _read_within_limit(file)
     with showing_progress():
         verdict = verify(Allocation.from_json(content))
     if not verdict.holds:
         raise SymallocError(f"{'Not verified' if verdict.holds is None else 'The result is wrong'}. {verdict.reason}")
     click.echo(f"Verified. {verdict.reason}")
+
+
+def _read_within_limit(file: IO[bytes]) -> bytes:
+    """In chunks, since one read reserves all the memory that it asks for."""
+    chunks, size = [], 0
+    while chunk := file.read(CHUNK_BYTES):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > MAX_FILE_BYTES:
+            raise InputError("The file is larger than 2 GiB, the limit for a saved result.")
+    return b"".join(chunks)

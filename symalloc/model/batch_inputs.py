@@ -14,9 +14,10 @@ from symalloc.formats.notation import brief
 from symalloc.model.batch import Batch
 from symalloc.model.exact import exact
 from symalloc.model.feasibility import crossed_bounds, excluded_budget
+from symalloc.model.goals import check_budget_or_price
 from symalloc.model.inputs import Numbers, ParamArrays, Utilities
 from symalloc.model.labelled_arrays import Alignment, Labels, labelled_array
-from symalloc.model.problem import check_budget_or_price, is_sequence, read_utilities
+from symalloc.model.problem import is_sequence, read_utilities
 from symalloc.model.utility import Utility, as_utility, match_parameters, parameter_value
 
 MAX_NUMBERS = 10**9

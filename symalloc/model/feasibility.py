@@ -44,7 +44,8 @@ def check_feasible(problem: "Problem") -> None:
     if compare(least, goal.amount) == 1:
         raise excluded_budget(goal.amount, least, most)
     if not goal.is_ceiling and compare(most, goal.amount) == -1:
-        raise excluded_budget(goal.amount, least, most)
+        remedy = 'Change the budget or the bounds, or leave the rest unspent by solving with spend="at_most".'
+        raise excluded_budget(goal.amount, least, most, remedy=remedy)
 
 
 def _shown(number: object) -> str:

@@ -11,7 +11,8 @@ from symalloc.errors import InputError
 from symalloc.formats.notation import brief
 from symalloc.model.exact import nonnegative
 from symalloc.model.feasibility import check_feasible
-from symalloc.model.goals import Budget, Goal, Price
+from symalloc.model.goals import Budget, Goal, Price, Target, read_goal
+from symalloc.model.inputs import Number, Params, PerItem, Utilities, Weights
 from symalloc.model.utility import Utility, as_utility, match_parameters, parameter_value
 from symalloc.precision import lazy
 from symalloc.symbolic.building import height
@@ -51,6 +52,19 @@ class Problem:
     @property
     def price(self) -> sp.Expr | None:
         return self.goal.amount if isinstance(self.goal, Price) else None
+
+    @property
+    def target(self) -> sp.Expr | None:
+        return self.goal.amount if isinstance(self.goal, Target) else None
+
+    @property
+    def has_ceiling(self) -> bool:
+        return isinstance(self.goal, Budget) and self.goal.is_ceiling
+
+    @property
+    def must_spend_all(self) -> bool:
+        """Whether items may be made to take resource that gains nothing. Under any other goal they stop first."""
+        return isinstance(self.goal, Budget) and not self.goal.is_ceiling
 
     @property
     def has_steps(self) -> bool:
@@ -166,23 +180,34 @@ def read_bounds_and_costs(lower: Any, upper: Any, costs: Any, labels: tuple[Any,
     )
 
 
-def check_budget_or_price(budget: Any, price: Any) -> None:
-    if (budget is None) == (price is None):
-        raise InputError(f"Give either a budget or a price{'' if budget is None else ', not both'}.")
-
-
 def make_problem(
-    u: Any, p: Any, budget: Any = None, *, params: Any = None, lower: Any = 0, upper: Any = None, costs: Any = 1,
-    price: Any = None,
-) -> Problem:  # fmt: skip
-    check_budget_or_price(budget, price)
+    u: Utilities,
+    p: Weights,
+    budget: Number | None = None,
+    *,
+    params: Params | None = None,
+    lower: PerItem = 0,
+    upper: PerItem = None,
+    costs: PerItem = 1,
+    price: Number | None = None,
+    target: Number | None = None,
+    spend: object = None,
+    step: PerItem = None,
+) -> Problem:
+    """The problem that the arguments of `solve` state."""
     labels, weights = read_weights(p)
+    steps = per_item(step, "step", labels, _read_step)
+    goal = read_goal(budget, price, target, spend, has_steps=any(one is not None for one in steps))
     utilities = read_utilities(u, labels)
-    columns = _parameter_rows(utilities, params, labels), weights, *read_bounds_and_costs(lower, upper, costs, labels)
-    goal = Price(nonnegative(price, "The price")) if budget is None else Budget(nonnegative(budget, "The budget"))
-    problem = Problem(tuple(map(Item, utilities, *columns)), goal, labels)
+    values = _parameter_rows(utilities, params, labels)
+    lowers, uppers, unit_costs = read_bounds_and_costs(lower, upper, costs, labels)
+    problem = Problem(tuple(map(Item, utilities, values, weights, lowers, uppers, unit_costs, steps)), goal, labels)
     check_feasible(problem)
     return problem
+
+
+def _read_step(value: Number | None, name: str) -> sp.Expr | None:
+    return None if value is None else nonnegative(value, name, zero=False)
 
 
 def _parameter_rows(utilities: list[Utility], params: Any, labels: tuple[Any, ...]) -> list[tuple[sp.Expr, ...]]:

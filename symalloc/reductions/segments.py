@@ -4,6 +4,7 @@ Equal items form one group. A concave utility fills its pieces in order, so each
 as an item of its own, with bounds. Kinks and linear pieces then need no second solver.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -35,8 +36,15 @@ class Place(Enum):
     HIGH = "at its high end"
 
 
+def _inwards(end: Place) -> int:
+    """The side of an end on which the segment lies."""
+    return 1 if end is Place.LOW else -1
+
+
 @dataclass(slots=True, eq=False)
 class Segment:
+    """A stretch of one group's range on which u is smooth, and either linear or strictly concave."""
+
     branch: Branch
     low: sp.Expr
     high: sp.Expr
@@ -44,7 +52,6 @@ class Segment:
     """p/c: the segment is in balance where weight·f = λ."""
     load: sp.Expr
     """What one more unit of κ for the whole group costs."""
-    count: int
     is_capped: bool = False
     """`high` is where the budget runs out, so no feasible allocation passes it."""
 
@@ -53,13 +60,13 @@ class Segment:
 
     def threshold(self, place: Place) -> arb:
         """weight·f at an end. An unknown limit at κ = ∞ counts as −∞: the segment is then never taken to be full."""
-        slope = self.branch.limit_ball(SLOPE, self.end(place), 1 if place is Place.LOW else -1)
+        slope = self.branch.limit_ball(SLOPE, self.end(place), _inwards(place))
         if slope.is_finite():
             return ball(self.weight) * slope
         return MINUS_INFINITY if slope.is_nan() and self.end(place) is sp.oo else slope
 
     def exact_threshold(self, place: Place) -> sp.Expr | None:
-        slope = self.branch.exact_limit(SLOPE, self.end(place), 1 if place is Place.LOW else -1)
+        slope = self.branch.exact_limit(SLOPE, self.end(place), _inwards(place))
         return None if slope is None else self.weight * slope
 
     def holds(self, box: arb) -> bool:
@@ -84,12 +91,22 @@ class Segment:
 
 @dataclass(slots=True, eq=False)
 class Group:
+    """Equal items, with the range that each can reach. One that cannot move has no segments."""
+
     item: Item
     indices: list[int]
     low: sp.Expr
     high: sp.Expr
     segments: list[Segment] = field(default_factory=list)
     indices_of_segments: range = range(0)
+    """Where its segments stand in the problem's list."""
+
+    def position(self, places: list[Place], inner: Mapping[int, sp.Expr | arb]) -> sp.Expr | arb:
+        """κ for each of its items. It fills its segments in order, so it stands in the first that is not full."""
+        for index, segment in zip(self.indices_of_segments, self.segments, strict=True):
+            if places[index] is not Place.HIGH:
+                return inner.get(index, segment.low)
+        return self.high if self.segments else self.low
 
 
 @dataclass(eq=False)
@@ -99,6 +116,8 @@ class ConcaveProblem:
     segments: list[Segment]
     doubt: str | None
     """An assumption that could be neither proved nor refuted."""
+    most_spent: sp.Expr = sp.oo
+    """The segments cover every allocation that spends no more than this."""
 
     @property
     def goal(self) -> Goal:
@@ -118,66 +137,90 @@ class ConcaveProblem:
 
 
 def ordered(a: sp.Expr, b: sp.Expr) -> int:
-    if (order := compare(a, b)) is None:
+    """−1, 0 or 1 as a is below, equal to or above b, for constants that the work cannot go on without comparing."""
+    order = compare(a, b)
+    if order is None:
         raise PrecisionError(f"Cannot tell whether {brief(a)} and {brief(b)} are equal. Write them in the same form.")
     return order
 
 
-def reduce_to_segments(problem: Problem) -> ConcaveProblem:
+def reduce_to_segments(problem: Problem, most_spent: sp.Expr = sp.oo) -> ConcaveProblem:
+    """Prove each utility's shape as far as its item can reach: with the budget, or else with `most_spent`."""
+    if problem.budget is not None:
+        most_spent = problem.budget
     indices: dict[Item, list[int]] = {}
     for index, item in enumerate(problem.items):
         indices.setdefault(item, []).append(index)
     groups = [Group(item, members, item.lower, item.upper) for item, members in indices.items()]
-    caps = _cap_by_budget(problem, groups)
-    curves: dict[tuple[object, ...], list[Group]] = {}
-    for group in groups:
-        if group.low is not group.high and ordered(group.low, group.high):
-            curves.setdefault((group.item.utility, group.item.values) if group.item.p else (), []).append(group)
-    fixed = {(g.item.utility, g.item.values, g.low): g for g in groups if g.item.p and g.low == g.high}
-    doubts = [doubt for key, group in fixed.items() if (doubt := doubt_at_point(*key, problem.name(group.indices[0])))]
-    for members in curves.values():
-        shared: dict[Piece, Branch] = {}
+    capped = _cut_ranges(problem, groups, most_spent)
+    doubts = _doubts_of_fixed_items(problem, groups)
+    for members in _by_curve(groups):
+        branches: dict[Piece, Branch] = {}
         for group, support in zip(members, _supports(problem, members), strict=True):
-            _add_segments(group, support, shared, group in caps)
-            doubts += [support.doubt] if support.doubt else []
+            _add_segments(group, support, branches, is_capped=group in capped)
+            if support.doubt is not None:
+                doubts.append(support.doubt)
     segments: list[Segment] = []
     for group in groups:
         group.indices_of_segments = range(len(segments), len(segments) + len(group.segments))
         segments += group.segments
-    return ConcaveProblem(problem, groups, segments, next(iter(doubts), None))
+    return ConcaveProblem(problem, groups, segments, next(iter(doubts), None), most_spent)
 
 
-def _cap_by_budget(problem: Problem, groups: list[Group]) -> set[Group]:
-    if problem.budget is None:
+def _cut_ranges(problem: Problem, groups: list[Group], most_spent: sp.Expr) -> set[Group]:
+    """End each range where one item would spend all that there is. Returns the groups that the budget ends so."""
+    if most_spent is sp.oo:
         return set()
-    slack = problem.budget - problem.least_spending
+    spare = most_spent - problem.least_spending
     reaches: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
-    capped = set()
+    cut = set()
     for group in groups:
         key = group.low, group.item.cost
-        reach = reaches[key] if key in reaches else reaches.setdefault(key, group.low + slack / group.item.cost)
+        reach = reaches.get(key)
+        if reach is None:
+            reach = reaches[key] = group.low + spare / group.item.cost
         if group.high is sp.oo or ordered(reach, group.high) <= 0:
             group.high = reach
-            capped.add(group)
-    return capped
+            cut.add(group)
+    return cut if isinstance(problem.goal, Budget) else set()
+
+
+def _doubts_of_fixed_items(problem: Problem, groups: list[Group]) -> list[str]:
+    fixed = {(g.item.utility, g.item.values, g.low): g for g in groups if g.item.p and g.low == g.high}
+    doubts = (doubt_at_point(*key, problem.name(group.indices[0])) for key, group in fixed.items())
+    return [doubt for doubt in doubts if doubt is not None]
+
+
+def _by_curve(groups: list[Group]) -> list[list[Group]]:
+    """The groups that can move, gathered by utility and parameters. Those with p = 0 go together."""
+    curves: dict[tuple[object, ...], list[Group]] = {}
+    for group in groups:
+        if group.low is not group.high and ordered(group.low, group.high) != 0:
+            curve = (group.item.utility, group.item.values) if group.item.p else ()
+            curves.setdefault(curve, []).append(group)
+    return list(curves.values())
 
 
 def _supports(problem: Problem, members: list[Group]) -> list[Support]:
-    """For groups that share a utility and its parameters: one proof for them all if possible."""
+    """For groups that share a curve: one proof for them all if possible."""
     item = members[0].item
     if not item.p:
         return [Support((_IDLE,), {})] * len(members)
-    rising = problem.price is None
     low, high = members[0].low, members[0].high
     for group in members:
-        low = group.low if group.low is not low and ordered(group.low, low) < 0 else low
-        high = group.high if group.high is not high and ordered(group.high, high) > 0 else high
+        if group.low is not low and ordered(group.low, low) < 0:
+            low = group.low
+        if group.high is not high and ordered(group.high, high) > 0:
+            high = group.high
     if low == 0:
         refuse_jump_at_zero(item.utility, item.values)
+    rising = problem.must_spend_all
     shared = wide_support(item.utility, item.values, low, high, rising)
-    if shared and not rising:
-        _refuse_falling_from_the_start(problem, members, shared)
-    return [shared or _own_support(problem, group, rising) for group in members]
+    if shared is None:
+        return [_own_support(problem, group, rising) for group in members]
+    if not rising:
+        _refuse_falling_from_the_start(problem, members[0], shared)
+    return [shared] * len(members)
 
 
 def _own_support(problem: Problem, group: Group, rising: bool) -> Support:
@@ -185,12 +228,8 @@ def _own_support(problem: Problem, group: Group, rising: bool) -> Support:
     try:
         return own_support(item.utility, item.values, group.low, group.high, rising, who)
     except AssumptionError:
-        # The item may never be that low, if the others cannot take the rest of the budget.
-        others = [other for index, other in enumerate(problem.items) if index != group.indices[0]]
-        if problem.budget is None or any(other.upper is sp.oo for other in others):
-            raise
-        floor = (problem.budget - spending(others, (other.upper for other in others))) / item.cost
-        if ordered(floor, group.low) <= 0:
+        floor = _forced_floor(problem, group)
+        if floor is None:
             raise
     group.low = floor
     if ordered(floor, group.high) == 0:
@@ -198,24 +237,39 @@ def _own_support(problem: Problem, group: Group, rising: bool) -> Support:
     return own_support(item.utility, item.values, floor, group.high, rising, who)
 
 
-def _refuse_falling_from_the_start(problem: Problem, members: list[Group], shared: Support) -> None:
-    """At a price an item stops before u falls, so u need only be concave. One that never rises is a mistake."""
-    group = members[0]
-    for branch in (Branch(piece, shared.values) for piece in shared.pieces):
+def _forced_floor(problem: Problem, group: Group) -> sp.Expr | None:
+    """The least that an item gets because the others cannot take the rest of the budget, if that is above its bound."""
+    others = [other for index, other in enumerate(problem.items) if index != group.indices[0]]
+    if not problem.must_spend_all or any(other.upper is sp.oo for other in others):
+        return None
+    floor = (problem.goal.amount - spending(others, (other.upper for other in others))) / group.item.cost
+    return floor if ordered(floor, group.low) > 0 else None
+
+
+def _refuse_falling_from_the_start(problem: Problem, group: Group, shared: Support) -> None:
+    """An item that may stop before u falls needs u only to be concave. A utility that never rises is a mistake."""
+    if group.low != 0:
+        return
+    for piece in shared.pieces:
+        branch = Branch(piece, shared.values)
         if ordered(branch.high, group.low) > 0:
-            if branch.limit_ball(SLOPE, group.low, 1) < 0 and group.low == 0:
+            if branch.limit_ball(SLOPE, group.low, 1) < 0:
                 _own_support(problem, group, rising=True)
             return
 
 
-def _add_segments(group: Group, support: Support, shared: dict[Piece, Branch], is_capped: bool) -> None:
+def _add_segments(group: Group, support: Support, branches: dict[Piece, Branch], is_capped: bool) -> None:
+    """One for each piece that overlaps the group's range. `branches` is shared by the groups on one curve."""
     item, count = group.item, len(group.indices)
     weight = item.p if item.cost is sp.S.One else item.p / item.cost
+    load = item.cost if count == 1 else item.cost * count
     for piece in support.pieces:
-        branch = shared.get(piece) or shared.setdefault(piece, Branch(piece, support.values))
-        low = group.low if branch.low is sp.S.Zero or ordered(branch.low, group.low) <= 0 else branch.low
-        reaches_end = branch.high is sp.oo or ordered(group.high, branch.high) <= 0
-        high = group.high if reaches_end else branch.high
-        if (low is group.low and reaches_end) or ordered(low, high) < 0:
-            load = item.cost if count == 1 else item.cost * count
-            group.segments.append(Segment(branch, low, high, weight, load, count, is_capped and reaches_end))
+        branch = branches.get(piece)
+        if branch is None:
+            branch = branches[piece] = Branch(piece, support.values)
+        covers_low = branch.low is sp.S.Zero or ordered(branch.low, group.low) <= 0
+        covers_high = branch.high is sp.oo or ordered(group.high, branch.high) <= 0
+        low = group.low if covers_low else branch.low
+        high = group.high if covers_high else branch.high
+        if (covers_low and covers_high) or ordered(low, high) < 0:
+            group.segments.append(Segment(branch, low, high, weight, load, is_capped and covers_high))

@@ -14,10 +14,11 @@ from symalloc.certify.concave.proof import Solution
 from symalloc.certify.optimum import Optimum
 from symalloc.errors import InputError, PrecisionError
 from symalloc.formats.notation import brief
-from symalloc.model.goals import Price
+from symalloc.model.goals import Price, Target
 from symalloc.model.problem import Problem
 from symalloc.reductions.places import refuse_if_unbounded
 from symalloc.reductions.segments import ConcaveProblem, reduce_to_segments
+from symalloc.reductions.target import reduce_for_target
 from symalloc.solvers import theorem1
 from symalloc.solvers.concave import finder
 from symalloc.solvers.interface import Finder, Reduced
@@ -51,6 +52,8 @@ class Method(Generic[Form, Guess]):
 
 
 def _reduce_concave(problem: Problem) -> ConcaveProblem:
+    if isinstance(problem.goal, Target):
+        return reduce_for_target(problem, _solve_concave)
     concave = reduce_to_segments(problem)
     if isinstance(problem.goal, Price):
         refuse_if_unbounded(concave, problem.goal.amount)
@@ -61,10 +64,16 @@ def _solve_concave(problem: Problem, bits: int) -> Optimum:
     return CONCAVE.optimum(CONCAVE.reduce(problem), bits)
 
 
+def _refuse_search(problem: Problem) -> ConcaveProblem:
+    feature = "step=" if problem.has_steps else "method='global'"
+    raise InputError(f"{feature} needs the global search, which this version of symalloc does not have yet.")
+
+
 CONCAVE = Method(_reduce_concave, finder.candidates, certify)
 METHODS: dict[str, Method[Any, Any]] = {
     "auto": CONCAVE,
     "theorem1": Method(_reduce_concave, partial(theorem1.candidates, solve=_solve_concave), certify),
+    "global": Method(_refuse_search, finder.candidates, certify),
 }
 
 
@@ -72,7 +81,7 @@ def choose_method(problem: Problem, name: str) -> str:
     """The row of `METHODS` that serves a problem, when the user asks for `name`."""
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method is {brief(name)}, but it must be one of {', '.join(map(repr, METHODS))}.")
-    return name
+    return "global" if name == "auto" and problem.has_steps else name
 
 
 def find_optimum(concave: ConcaveProblem, bits: int) -> Solution:

@@ -9,9 +9,9 @@ import mpmath
 from flint import arb
 from mpmath.libmp import fzero, mpf_add, mpf_sub
 
-from symalloc.certify.optimum import Optimum, Position, is_tight
+from symalloc.certify.optimum import Optimum, Position, is_tight, tight_ball
 from symalloc.errors import UncertifiedWarning
-from symalloc.evaluate.balls import accurately, ball, to_mpf
+from symalloc.evaluate.balls import to_mpf
 from symalloc.evaluate.multiprecision import Mpf
 from symalloc.model.problem import Item
 from symalloc.precision import GUARD_BITS, bits_needed, doublings, working_bits
@@ -29,7 +29,7 @@ class _Row(NamedTuple):
     is_at_upper: bool
 
 
-def allocation_of(optimum: Optimum, digits: int, refine: Callable[[int], Optimum]) -> Allocation:
+def allocation_of(optimum: Optimum, digits: int, method: str, refine: Callable[[int], Optimum]) -> Allocation:
     """`refine(bits)` proves the same optimum to more bits. It is called only if U is read, and its terms cancel."""
     bits = bits_needed(digits)
     with working_bits(optimum.precision):
@@ -45,9 +45,20 @@ def allocation_of(optimum: Optimum, digits: int, refine: Callable[[int], Optimum
         digits=digits,
         caveat=optimum.caveat,
         steps=optimum.steps,
+        gap=_gap_of(optimum),
+        _method=method,
+        _tree=optimum.tree,
         _problem=optimum.problem,
         _value=partial(_value_of, optimum, bits, refine),
     )
+
+
+def _gap_of(optimum: Optimum) -> Mpf:
+    if optimum.caveat is None:
+        return mpmath.mpf(0)
+    if optimum.gap is None or not optimum.gap.is_finite():
+        return mpmath.inf
+    return to_mpf(optimum.gap.max(0).upper())
 
 
 def _rows(optimum: Optimum, bits: int) -> list[_Row]:
@@ -68,7 +79,7 @@ def _row(item: Item, position: Position, margin: arb | None, bits: int, precisio
         if box.is_exact():  # by luck; only algebra may claim a point enclosure
             box = arb(box, box * arb((1, -bits - 8)))
     else:
-        box = accurately(partial(ball, position), precision)
+        box = tight_ball(position, precision)
         is_at_lower, is_at_upper = compare(position, item.lower) == 0, compare(position, item.upper) == 0
     if margin is not None:
         box = arb(box, margin)

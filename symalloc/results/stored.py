@@ -1,120 +1,158 @@
-"""The stored form of a result and its problem. docs/precision.md describes the format."""
+"""The stored form of a result and its problem. docs/precision.md describes the format.
+
+Reading checks the form of a file and believes none of it. All its claims are kept, for `verify` to test.
+"""
 
 import json
-import re
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import mpmath
-from mpmath.libmp import MPZ, from_man_exp
+import sympy as sp
 
 from symalloc.errors import InputError, SymallocError
-from symalloc.formats.notation import brief, decimal, shortened
+from symalloc.evaluate.multiprecision import Mpf
+from symalloc.formats.notation import brief, shortened
 from symalloc.formats.table import plain_cell
 from symalloc.model.exact import checked_digits
-from symalloc.model.problem import Problem, make_problem
+from symalloc.model.problem import Item, Problem, make_problem
 from symalloc.model.utility import Utility
-from symalloc.precision import bits_needed, mp, working_bits
-from symalloc.symbolic.parse import MAX_DECIMAL_EXPONENT
+from symalloc.results.numerals import (
+    from_binary,
+    from_decimal,
+    is_rounding_of,
+    shown_as_upper_bound,
+    shown_in_full,
+    to_binary,
+)
+from symalloc.solvers.concave.candidate import Step
 from symalloc.symbolic.trees import from_tree, to_tree
 
+if TYPE_CHECKING:
+    from symalloc.results.allocation import Allocation
+
 FORMAT = "symalloc-allocation"
-FORMAT_VERSION = 1
-_TOTALS = ("multiplier", "value", "spent")
+VERSIONS = (1, 2)
+TOTALS = ("multiplier", "value", "spent")
 _CLAIMS = ("dropped", "at_lower", "at_upper", "unique", "certified", "caveat")
-_BINARY = re.compile(r"(-?)0x([0-9a-f]{1,500000})p(-?[0-9]{1,100})")
+_ITEM_NUMBERS = ("p", "lower", "upper", "cost")
+_VERSION_2_KEYS = {"method", "gap", "proof", "target", "spend", "step"}
+Json = dict[str, Any]
+T = TypeVar("T")
 
 
-def _to_binary(value: Any) -> str:
-    """As in C: a hexadecimal mantissa and a power of two."""
-    negative, mantissa, exponent, _ = value._mpf_
-    return f"{'-' * negative}0x{int(mantissa):x}p{exponent}" if mantissa else str(value)
+@dataclass(frozen=True)
+class Twice:
+    """A number that a file gives in two forms, either of which may be false."""
+
+    decimal: Mpf
+    binary: Mpf
+    do_agree: bool
+
+    @property
+    def claim(self) -> Mpf:
+        """The decimal is what people read, so it prevails if the two differ."""
+        return self.binary if self.do_agree else self.decimal
 
 
-def _from_binary(stored: Any) -> Any:
-    if stored in ("0.0", "+inf", "-inf", "nan"):
-        return mpmath.mpf(stored)
-    if not (isinstance(stored, str) and (match := _BINARY.fullmatch(stored))):
-        raise InputError(f"{brief(stored)} is not a stored number.")
-    return mpmath.mp.make_mpf(from_man_exp(MPZ(match[1] + match[2], 16), int(match[3])))
+@dataclass(frozen=True)
+class SavedFile:
+    """What a file says that the fields of an `Allocation` cannot hold."""
+
+    text: str
+    kappa: tuple[Twice, ...]
+    totals: dict[str, Twice]
+    dropped: tuple[int, ...]
+    is_consistent: bool
+    """It has a caveat exactly if it is not certified."""
 
 
-def _stored_label(label: Any) -> Any:
-    return list(map(_stored_label, label)) if isinstance(label, tuple) else plain_cell(label)
-
-
-def _read_label(stored: Any) -> Any:
-    return tuple(map(_read_label, stored)) if isinstance(stored, list) else stored
-
-
-def _stored_problem(problem: Problem) -> dict[str, Any]:
-    numbers = {utility: i for i, utility in enumerate(dict.fromkeys(item.utility for item in problem.items))}
-    return {
-        "utilities": [{"expr": to_tree(u.expr), "var": to_tree(u.var)} for u in numbers],
-        "budget": None if problem.budget is None else to_tree(problem.budget),
-        "price": None if problem.price is None else to_tree(problem.price),
-        "items": [
-            {
-                "utility": numbers[item.utility],
-                "params": {s.name: to_tree(v) for s, v in zip(item.utility.parameters, item.values, strict=True)},
-                **{name: to_tree(getattr(item, name)) for name in ("p", "lower", "upper", "cost")},
-            }
-            for item in problem.items
-        ],
-    }
-
-
-def _read_problem(stored: Any, labels: list[Any]) -> Problem:
-    """Through the same checks as a new problem."""
-    utilities = dict(enumerate(Utility(from_tree(u["expr"]), from_tree(u["var"])) for u in stored["utilities"]))
-    items = stored["items"]
-    p, lower, upper, costs = ([from_tree(item[name]) for item in items] for name in ("p", "lower", "upper", "cost"))
-    names = dict.fromkeys(name for item in items for name in item["params"])
-    params = {name: [from_tree(i["params"][name]) if name in i["params"] else None for i in items] for name in names}
-    budget, price = (None if stored[name] is None else from_tree(stored[name]) for name in ("budget", "price"))
-    u = [utilities[item["utility"]] for item in items]
-    problem = make_problem(u, p, budget, params=params, lower=lower, upper=upper, costs=costs, price=price)
-    if len(labels) != len(items):
-        raise InputError(f"There are {len(labels)} labels for {len(items)} items.")
-    return Problem(problem.items, problem.goal, tuple(map(_read_label, labels)))
-
-
-def shown_in_full(number: Any, digits: int) -> str:
-    """One digit more than was asked for, since rounding to d digits can cost up to 5·10^−d."""
-    return decimal(number, digits + 1)
-
-
-def write_allocation(result: Any) -> str:
-    """One key to a line."""
+def write_allocation(result: "Allocation") -> str:
+    """One key to a line, in the oldest version that can express the result."""
+    version = 1 if _fits_version_1(result) else 2
     document = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": version,
         "digits": result.digits,
         "labels": list(map(_stored_label, result.labels)),
         "kappa": [shown_in_full(amount, result.digits) for amount in result.kappa],
-        **{name: shown_in_full(getattr(result, name), result.digits) for name in _TOTALS},
+        **{name: shown_in_full(getattr(result, name), result.digits) for name in TOTALS},
         **{name: getattr(result, name) for name in _CLAIMS},
-        "problem": _stored_problem(result._problem),
+        "problem": _stored_problem(result._problem, version),
         "binary": {
-            "kappa": list(map(_to_binary, result.kappa)),
-            "enclosures": [list(map(_to_binary, pair)) for pair in result.enclosures],
-            **{name: _to_binary(getattr(result, name)) for name in _TOTALS},
-            "steps": [
-                [k, _to_binary(a), b if b is None else _to_binary(b), enters] for k, a, b, enters in result.steps
-            ],
+            "kappa": list(map(to_binary, result.kappa)),
+            "enclosures": [list(map(to_binary, pair)) for pair in result.enclosures],
+            **{name: to_binary(getattr(result, name)) for name in TOTALS},
+            "steps": list(map(_stored_step, result.steps)),
         },
     }
+    if version == 2:
+        document |= {"method": result._method, "gap": shown_as_upper_bound(result.gap), "proof": result._tree}
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()) + "\n}"
 
 
-def read_allocation(source: str | bytes) -> tuple[dict[str, Any], tuple[int, ...]]:
-    """The fields of an `Allocation`, and the dropped set that the file claims."""
+def _fits_version_1(result: "Allocation") -> bool:
+    problem = result._problem
+    is_plain_problem = problem.target is None and not problem.has_ceiling and not problem.has_steps
+    is_plain_proof = result._method == _implied_method(result.steps) and result._tree is None
+    return is_plain_problem and is_plain_proof and result.gap == _implied_gap(result.certified)
+
+
+def _implied_method(steps: tuple[Step, ...]) -> str:
+    return "theorem1" if steps else "auto"
+
+
+def _implied_gap(is_certified: bool) -> Mpf:
+    return mpmath.mpf(0) if is_certified else mpmath.inf
+
+
+def _stored_problem(problem: Problem, version: int) -> Json:
+    numbers = {utility: i for i, utility in enumerate(dict.fromkeys(item.utility for item in problem.items))}
+    stored = {
+        "utilities": [{"expr": to_tree(u.expr), "var": to_tree(u.var)} for u in numbers],
+        "budget": _tree_or_null(problem.budget),
+        "price": _tree_or_null(problem.price),
+    }
+    if version == 2:
+        stored |= {"target": _tree_or_null(problem.target), "spend": "at_most" if problem.has_ceiling else "exactly"}
+    return stored | {"items": [_stored_item(item, numbers[item.utility], version) for item in problem.items]}
+
+
+def _stored_item(item: Item, utility_number: int, version: int) -> Json:
+    stored = {
+        "utility": utility_number,
+        "params": {s.name: to_tree(value) for s, value in zip(item.utility.parameters, item.values, strict=True)},
+        **{name: to_tree(getattr(item, name)) for name in _ITEM_NUMBERS},
+    }
+    if version == 2:
+        stored["step"] = _tree_or_null(item.step)
+    return stored
+
+
+def _tree_or_null(number: sp.Expr | None) -> Any:
+    return None if number is None else to_tree(number)
+
+
+def _stored_label(label: object) -> Any:
+    return list(map(_stored_label, label)) if isinstance(label, tuple) else plain_cell(label)
+
+
+def _stored_step(step: Step) -> list[Any]:
+    threshold = None if step.threshold is None else to_binary(step.threshold)
+    return [step.k, to_binary(step.multiplier), threshold, step.enters]
+
+
+def read_allocation(source: str | bytes) -> tuple[Json, SavedFile]:
+    """The fields of an `Allocation`, and the rest of what the file says."""
     try:
-        document = json.loads(source.lstrip("\ufeff") if isinstance(source, str) else source)
+        text = source if isinstance(source, str) else source.decode(json.detect_encoding(source))
+        text = text.lstrip("\ufeff").strip()
+        document = json.loads(text, object_pairs_hook=_without_repeats)
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise InputError(f'Its "format" is not "{FORMAT}".')
-        if document["version"] != FORMAT_VERSION:
+        if _typed(document["version"], int, "version") not in VERSIONS:
             raise InputError(f"It has format version {brief(document['version'])}; upgrade symalloc to read it.")
-        return _read_fields(document), tuple(document["dropped"])
+        return _read_document(document, text)
     except KeyError as error:
         raise InputError(f"This is not a whole saved allocation: {error} is missing.") from None
     except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
@@ -122,35 +160,103 @@ def read_allocation(source: str | bytes) -> tuple[dict[str, Any], tuple[int, ...
         raise InputError(f"This cannot be read as a saved allocation. {detail}") from None
 
 
-def _read_number(shown: str, stored: str, digits: int) -> Any:
-    """The decimal is what people read, so it is the claim wherever the two forms disagree."""
-    if shown_in_full(value := _from_binary(stored), digits) == shown:
-        return value
-    if len(shown) > digits + 100 or abs(int(shown.lower().partition("e")[2] or 0)) > MAX_DECIMAL_EXPONENT:
-        raise InputError(f"The number {shortened(shown)} is out of range.")
-    with working_bits(bits_needed(digits + 5)):
-        return mpmath.mp.make_mpf(mp.mpf(shown)._mpf_)
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    """A person would read the first of two equal keys, and a program the last."""
+    found: Json = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"It has the key {brief(key)} twice.")
+        found[key] = value
+    return found
 
 
-def _read_fields(document: dict[str, Any]) -> dict[str, Any]:
+def _typed(value: Any, kind: type[T], name: str) -> T:
+    if type(value) is not kind:
+        raise InputError(f'"{name}" cannot be {brief(value)}.')
+    return value
+
+
+def _read_document(document: Json, text: str) -> tuple[Json, SavedFile]:
     digits, binary = checked_digits(document["digits"]), document["binary"]
-    problem = _read_problem(document["problem"], document["labels"])
-    if any(len(column) != len(problem.items) for column in (document["kappa"], binary["kappa"], binary["enclosures"])):
-        raise InputError(f"It does not have one kappa for each of its {len(problem.items)} items.")
-    multiplier, value, spent = (_read_number(document[name], binary[name], digits) for name in _TOTALS)
-    return {
-        "kappa": tuple(
-            _read_number(shown, exact, digits) for shown, exact in zip(document["kappa"], binary["kappa"], strict=True)
-        ),
-        "enclosures": tuple((_from_binary(low), _from_binary(high)) for low, high in binary["enclosures"]),
-        "multiplier": multiplier,
-        "spent": spent,
-        "at_lower": tuple(document["at_lower"]),
-        "at_upper": tuple(document["at_upper"]),
-        "unique": bool(document["unique"]),
+    problem = _read_problem(document)
+    for column in (document["kappa"], binary["kappa"], binary["enclosures"]):
+        if len(_typed(column, list, "kappa")) != len(problem.items):
+            raise InputError(f"It does not have one kappa for each of its {len(problem.items)} items.")
+    is_certified, caveat = _typed(document["certified"], bool, "certified"), document["caveat"]
+    saved = SavedFile(
+        text=text,
+        kappa=tuple(_read_twice(*forms, digits) for forms in zip(document["kappa"], binary["kappa"], strict=True)),
+        totals={name: _read_twice(document[name], binary[name], digits) for name in TOTALS},
+        dropped=_read_indices(document, "dropped"),
+        is_consistent=caveat is None if is_certified else isinstance(caveat, str),
+    )
+    steps = tuple(map(_read_step, _typed(binary["steps"], list, "steps")))
+    fields = {
+        "kappa": tuple(number.claim for number in saved.kappa),
+        "enclosures": tuple((from_binary(low), from_binary(high)) for low, high in binary["enclosures"]),
+        "multiplier": saved.totals["multiplier"].claim,
+        "spent": saved.totals["spent"].claim,
+        "at_lower": _read_indices(document, "at_lower"),
+        "at_upper": _read_indices(document, "at_upper"),
+        "unique": _typed(document["unique"], bool, "unique"),
         "digits": digits,
-        "caveat": None if document["certified"] else str(document["caveat"]),
-        "steps": [(k, _from_binary(a), b and _from_binary(b), enters) for k, a, b, enters in binary["steps"]],
+        "caveat": None if is_certified else str(caveat),
+        "steps": steps,
+        "gap": _implied_gap(is_certified),
         "_problem": problem,
-        "_value": value,
+        "_value": saved.totals["value"].claim,
+        "_method": _implied_method(steps),
     }
+    if document["version"] == 2:
+        fields["gap"] = from_decimal(document["gap"], 0)
+        fields["_method"] = _typed(document["method"], str, "method")
+        fields["_tree"] = document["proof"]
+    return fields, saved
+
+
+def _read_problem(document: Json) -> Problem:
+    """Through the same checks as a new problem."""
+    stored, labels = document["problem"], _typed(document["labels"], list, "labels")
+    items = _typed(stored["items"], list, "items")
+    if len(labels) != len(items):
+        raise InputError(f"There are {len(labels)} labels for {len(items)} items.")
+    utilities = dict(enumerate(Utility(from_tree(u["expr"]), from_tree(u["var"])) for u in stored["utilities"]))
+    p, lower, upper, costs = ([from_tree(item[name]) for item in items] for name in _ITEM_NUMBERS)
+    names = dict.fromkeys(name for item in items for name in item["params"])
+    options = {
+        "params": {name: [_number_or_none(item["params"].get(name)) for item in items] for name in names},
+        "budget": _number_or_none(stored["budget"]),
+        "price": _number_or_none(stored["price"]),
+    }
+    if document["version"] == 2:
+        options["target"] = _number_or_none(stored["target"])
+        options["spend"] = _typed(stored["spend"], str, "spend")
+        options["step"] = [_number_or_none(item["step"]) for item in items]
+    elif any(_VERSION_2_KEYS & part.keys() for part in (document, stored, *items)):
+        raise InputError("It says that it is of version 1, but it has keys of version 2.")
+    u = [utilities[item["utility"]] for item in items]
+    problem = make_problem(u, p, lower=lower, upper=upper, costs=costs, **options)
+    return Problem(problem.items, problem.goal, tuple(map(_read_label, labels)))
+
+
+def _number_or_none(tree: Any) -> Any:
+    return None if tree is None else from_tree(tree)
+
+
+def _read_label(stored: Any) -> object:
+    return tuple(map(_read_label, stored)) if isinstance(stored, list) else stored
+
+
+def _read_indices(document: Json, name: str) -> tuple[int, ...]:
+    return tuple(_typed(index, int, name) for index in _typed(document[name], list, name))
+
+
+def _read_twice(shown: Any, stored: Any, digits: int) -> Twice:
+    in_decimal, in_binary = from_decimal(shown, digits), from_binary(stored)
+    return Twice(in_decimal, in_binary, is_rounding_of(shown, in_binary, digits))
+
+
+def _read_step(stored: Any) -> Step:
+    k, multiplier, threshold, enters = stored
+    threshold = None if threshold is None else from_binary(threshold)
+    return Step(_typed(k, int, "steps"), from_binary(multiplier), threshold, _typed(enters, bool, "steps"))

@@ -14,7 +14,6 @@ from flint import arb
 
 from symalloc.errors import AssumptionError, InputError
 from symalloc.evaluate.balls import accurately, ball, to_mpf
-from symalloc.model.goals import Budget
 from symalloc.model.problem import Item, Problem
 from symalloc.model.utility import formula_of
 from symalloc.precision import mp, working_bits
@@ -92,7 +91,7 @@ def _check_scope(concave: ConcaveProblem) -> None:
     problem = concave.problem
     first = problem.items[0]._replace(lower=sp.S.Zero, upper=sp.oo, cost=sp.S.One, step=None)
     is_plain = all(item == first._replace(p=item.p) for item in problem.items)
-    if not is_plain or not isinstance(problem.goal, Budget) or problem.goal.is_ceiling:
+    if not is_plain or not problem.must_spend_all:
         raise InputError(
             "Theorem 1 covers one utility and a budget that is spent exactly, without bounds, costs or steps. "
             "Use method='auto'."

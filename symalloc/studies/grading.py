@@ -13,7 +13,6 @@ import sympy as sp
 from flint import arb
 
 from symalloc.certify.concave.proof import Solution
-from symalloc.certify.concave.totals import ball_sum
 from symalloc.certify.optimum import Optimum, is_tight
 from symalloc.errors import InputError, UncertifiedWarning
 from symalloc.evaluate.balls import accurately, ball, to_mpf
@@ -26,6 +25,7 @@ from symalloc.model.problem import Item, Problem, is_sequence, make_problem, per
 from symalloc.precision import bits_needed, doublings, lazy, mp, working_bits
 from symalloc.reductions.branch import utility_at
 from symalloc.reductions.segments import ordered
+from symalloc.reductions.values import ball_sum
 from symalloc.results.allocation import Allocation
 from symalloc.results.solve import solve_problem, warn_if
 from symalloc.studies.refining import solver_for

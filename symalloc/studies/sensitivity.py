@@ -158,6 +158,12 @@ def sensitivity(allocation: Allocation) -> Sensitivity:
     """
     if not isinstance(allocation, Allocation):
         raise InputError("sensitivity takes the Allocation that solve returns.")
+    problem = allocation._problem
+    if problem.target is not None or problem.has_ceiling or problem.has_steps:
+        raise InputError(
+            "sensitivity does not cover results with target=, spend='at_most' or step=. "
+            "For the first two, solve again with the result's .spent as the budget."
+        )
     with working_bits():
         result = Sensitivity(allocation)
     warn_if(allocation.caveat)

@@ -8,14 +8,21 @@ from symalloc.certify.concave.consistency import is_filled_in_order, is_well_for
 from symalloc.certify.concave.exact_multiplier import at_exact_multiplier
 from symalloc.certify.concave.newton import by_interval_newton
 from symalloc.certify.concave.proof import Proof, Solution
-from symalloc.certify.concave.totals import exact_value, optimal_spending, optimal_value
-from symalloc.certify.optimum import Optimum, is_tight
-from symalloc.evaluate.balls import accurately, ball
-from symalloc.model.goals import Budget, Price
+from symalloc.certify.concave.totals import (
+    exact_positions,
+    exact_spending,
+    exact_value,
+    optimal_spending,
+    optimal_value,
+)
+from symalloc.certify.optimum import Optimum, is_tight, tight_ball
+from symalloc.evaluate.balls import ball
+from symalloc.model.goals import Budget, Target
 from symalloc.precision import working_bits
 from symalloc.reductions.multiplier import multiplier_on_bounds
 from symalloc.reductions.segments import ConcaveProblem
 from symalloc.solvers.concave.candidate import Candidate
+from symalloc.symbolic.constants import compare
 
 ON_THRESHOLD = (
     "The problem is on a threshold, or too near one to tell, and algebra cannot settle which. "
@@ -33,9 +40,9 @@ def certify(concave: ConcaveProblem, candidate: Candidate, bits: int) -> Optimum
         return None
     precision = bits + candidate.guard_bits
     with working_bits(precision):
-        positions = [proof.position(group) for group in concave.groups]
+        positions = [group.position(proof.places, proof.inner) for group in concave.groups]
         solution = Solution(concave, proof, positions, _multiplier(concave, proof), precision)
-        if not _is_accurate(solution, bits):
+        if not (_is_accurate(solution, bits) and _is_within_proved_ranges(solution)):
             return None
         optimum = _optimum(solution, bits)
     optimum.steps = candidate.steps
@@ -54,9 +61,20 @@ def _prove(concave: ConcaveProblem, candidate: Candidate, bits: int) -> Proof | 
 
 
 def _multiplier(concave: ConcaveProblem, proof: Proof) -> arb:
-    if proof.inner or isinstance(concave.goal, Price):
+    is_fixed_by_goal = not proof.is_binding and not isinstance(concave.goal, Target)
+    if proof.inner or is_fixed_by_goal:
         return proof.multiplier
-    return multiplier_on_bounds(concave, proof.places)
+    gain = multiplier_on_bounds(concave, proof.places)
+    return arb(0) if concave.problem.has_ceiling and gain < 0 else gain
+
+
+def _is_within_proved_ranges(solution: Solution) -> bool:
+    """For a target: whether the segments cover every cheaper allocation, so that none of those can reach it."""
+    concave = solution.concave
+    if not isinstance(concave.goal, Target) or optimal_spending(solution) < ball(concave.most_spent):
+        return True
+    positions = exact_positions(solution)
+    return positions is not None and compare(exact_spending(concave, positions), concave.most_spent) in (-1, 0)
 
 
 def _is_accurate(solution: Solution, bits: int) -> bool:
@@ -69,14 +87,28 @@ def _is_accurate(solution: Solution, bits: int) -> bool:
     return is_tight(solution.multiplier, bits) or not solution.multiplier.is_finite()
 
 
+def _spent(solution: Solution, bits: int) -> arb:
+    goal = solution.concave.goal
+    if isinstance(goal, Budget) and solution.proof.is_binding:
+        return tight_ball(goal.amount, bits)
+    spent = optimal_spending(solution)
+    if is_tight(spent, bits) or not solution.is_settled:
+        return spent
+    # No term is negative, so the sum is as tight as its terms are. An exact one may cancel within itself.
+    spent = arb(0)
+    for group, x in zip(solution.concave.groups, solution.positions, strict=True):
+        amount = x if isinstance(x, arb) else tight_ball(x, solution.precision)
+        spent += tight_ball(group.item.cost * len(group.indices), solution.precision) * amount
+    return spent
+
+
 def _optimum(solution: Solution, bits: int) -> Optimum:
-    concave, goal = solution.concave, solution.concave.goal
-    spent = accurately(partial(ball, goal.amount), bits) if isinstance(goal, Budget) else optimal_spending(solution)
+    concave = solution.concave
     optimum = Optimum(
         problem=concave.problem,
         positions=solution.by_item(solution.positions),
         multiplier=solution.multiplier,
-        spent=spent,
+        spent=_spent(solution, bits),
         value=partial(optimal_value, solution),
         exact_value=partial(exact_value, solution),
         precision=solution.precision,

@@ -2,11 +2,10 @@
 
 import sympy as sp
 
-from symalloc.evaluate.balls import ball
 from symalloc.model.goals import Price
 from symalloc.reductions.segments import ConcaveProblem, Place
 from symalloc.solvers.concave.candidate import Candidate
-from symalloc.symbolic.constants import compare, is_not_finite
+from symalloc.symbolic.constants import compare, is_not_finite, sign
 
 MAX_GUARD_BITS = 1 << 18
 """More than a finder ever asks for, beyond the bits of the result."""
@@ -67,7 +66,7 @@ def _has_possible_multiplier(concave: ConcaveProblem, candidate: Candidate) -> b
         return False
     if isinstance(concave.goal, Price):
         return compare(exact, concave.goal.amount) == 0
-    return not ball(exact) < 0
+    return sign(exact) in (0, 1)
 
 
 def _is_positive(number: object) -> bool:

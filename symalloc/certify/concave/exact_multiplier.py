@@ -7,8 +7,8 @@ for whatever it spends, so all that is left to show is that it meets the goal.
 import sympy as sp
 from flint import arb
 
+from symalloc.certify.concave.goal import meet_goal
 from symalloc.certify.concave.proof import Proof
-from symalloc.certify.concave.remainder import meet_goal
 from symalloc.evaluate.balls import ball, current_bits, from_mpf
 from symalloc.precision import doublings, working_bits
 from symalloc.progress import advance

@@ -11,10 +11,12 @@ from flint import arb
 from symalloc.certify.concave.proof import Proof, stays_at_end
 from symalloc.certify.optimum import Position, is_tight
 from symalloc.evaluate.balls import ball, current_bits, from_mpf
+from symalloc.model.goals import Budget
 from symalloc.precision import working_bits
 from symalloc.progress import advance
 from symalloc.proof.composition import CURVATURE, SLOPE
 from symalloc.reductions.segments import ConcaveProblem, Place
+from symalloc.reductions.values import shortfall
 from symalloc.solvers.concave.candidate import Candidate
 
 MAX_STEPS = 3
@@ -27,11 +29,14 @@ def by_interval_newton(concave: ConcaveProblem, candidate: Candidate, bits: int)
     if enclosed is None:
         return None
     images, multiplier = enclosed
+    if not multiplier > 0:  # then spending less would be better
+        return None
     for segment, place in zip(concave.segments, candidate.places, strict=True):
         if place is not Place.FREE and not stays_at_end(segment, place, multiplier):
             return None
     positions: list[Position] = list(images)
-    if len(positions) == 1:  # it takes exactly what is left, which may be exactly its upper bound
+    if len(positions) == 1 and isinstance(concave.goal, Budget):
+        # It takes exactly what is left, which may be exactly its upper bound.
         positions = [concave.free_spending(candidate.places) / system.free[0].load]
     return Proof(multiplier, list(candidate.places), dict(zip(candidate.points, positions, strict=True)))
 
@@ -40,14 +45,13 @@ class _System:
     """The equations weight·f(κ) = λ on the free segments, and the one that says that the goal is met."""
 
     def __init__(self, concave: ConcaveProblem, candidate: Candidate, bits: int) -> None:
-        self._candidate, self._bits = candidate, bits
+        self._concave, self._candidate, self._bits = concave, candidate, bits
         self.free = [concave.segments[index] for index in candidate.points]
         distinct = {value for segment in self.free for value in (segment.low, segment.high, segment.load)}
         self._balls = {value: ball(value) for value in distinct}
         self._lows = [self._balls[segment.low] for segment in self.free]
         self._loads = [self._balls[segment.load] for segment in self.free]
         self._weights = [ball(segment.weight) for segment in self.free]
-        self._spending = ball(concave.free_spending(candidate.places))
         # The steps are as small as the candidate's error, so fewer bits do for them and for f′.
         self._step_bits = min(current_bits(), current_bits() - min(candidate.accuracy, bits) // 2 + 16)
 
@@ -70,15 +74,26 @@ class _System:
         return None
 
     def _step(self, points: list[arb], multiplier: arb, boxes: list[arb]) -> tuple[list[arb], arb] | None:
-        """The image of the boxes. Each κ moves by (residual + the change in λ)/(weight·f′), and the goal fixes λ."""
+        """The image of the boxes, and λ with it.
+
+        Each κ moves by (its residual + the change in λ)/(weight·f′). The moves, each times its effect on the spending
+        or on U, must make up what is missing of the goal, and that gives the change in λ.
+        """
         with working_bits(self._step_bits):
             curvatures = self._weighted(CURVATURE, boxes)
         if not all(curvature < 0 for curvature in curvatures):
             return None
-        residuals = [multiplier - marginal for marginal in self._weighted(SLOPE, points)]
-        missing = self._spending - sum(map(mul, self._loads, points))
+        marginals = self._weighted(SLOPE, points)
+        residuals = [multiplier - marginal for marginal in marginals]
+        if isinstance(self._concave.goal, Budget):
+            missing = ball(self._concave.free_spending(self._candidate.places)) - sum(map(mul, self._loads, points))
+            effects = self._loads
+        else:
+            inner = dict(zip(self._candidate.points, points, strict=True))
+            missing = shortfall(self._concave, self._candidate.places, inner)
+            effects = list(map(_effect_on_value, self._loads, marginals, curvatures, points, boxes))
         with working_bits(self._step_bits):
-            rates = [load / curvature for load, curvature in zip(self._loads, curvatures, strict=True)]
+            rates = [effect / curvature for effect, curvature in zip(effects, curvatures, strict=True)]
             change = (missing - sum(map(mul, rates, residuals))) / sum(rates)
             steps = [(residual + change) / curvature for residual, curvature in zip(residuals, curvatures, strict=True)]
         if not change.is_finite():
@@ -101,6 +116,11 @@ class _System:
             box > low and (segment.is_capped or box < self._balls[segment.high])
             for segment, box, low in zip(self.free, boxes, self._lows, strict=True)
         )
+
+
+def _effect_on_value(load: arb, marginal: arb, curvature: arb, point: arb, box: arb) -> arb:
+    """Encloses ∂U/∂κ over a segment's box, by the mean value theorem."""
+    return load * (marginal + curvature * (box - point))
 
 
 def _next_box(point: arb, image: arb) -> arb:

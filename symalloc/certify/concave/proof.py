@@ -7,7 +7,7 @@ from flint import arb
 
 from symalloc.certify.optimum import Position, as_ball
 from symalloc.evaluate.balls import ball
-from symalloc.reductions.segments import ConcaveProblem, Group, Place, Segment
+from symalloc.reductions.segments import ConcaveProblem, Place, Segment
 
 T = TypeVar("T")
 
@@ -19,18 +19,13 @@ class Proof:
     inner: dict[int, Position]
     """κ for the segments that are FREE or TIED, by index."""
     unique: bool = True
+    is_binding: bool = True
+    """The goal holds with equality: the budget is spent, or U is at the target. A price never binds."""
     spending_error: arb | None = None
     """Set if a threshold could not be settled. Each segment may then be off by up to this much spending."""
 
     def add_error(self, spending: arb) -> None:
         self.spending_error = spending if self.spending_error is None else self.spending_error + spending
-
-    def position(self, group: Group) -> Position:
-        """A group fills its segments in order, so it stands in the first that is not full."""
-        for index, segment in zip(group.indices_of_segments, group.segments, strict=True):
-            if self.places[index] is not Place.HIGH:
-                return self.inner.get(index, segment.low)
-        return group.high if group.segments else group.low
 
 
 @dataclass

@@ -10,10 +10,12 @@ import sympy as sp
 from symalloc.evaluate.balls import accurately, from_mpf, to_mpf
 from symalloc.evaluate.crossing import search
 from symalloc.evaluate.multiprecision import MPMATH, Mpf
+from symalloc.model.goals import Target
 from symalloc.precision import mp, working_bits
 from symalloc.progress import advance
 from symalloc.proof.composition import SLOPE
 from symalloc.reductions.segments import ConcaveProblem, Place, Segment
+from symalloc.reductions.values import shortfall
 from symalloc.solvers.concave.candidate import Candidate
 from symalloc.solvers.concave.demand import Demand
 from symalloc.symbolic.constants import sign, total
@@ -48,7 +50,7 @@ class Bracketing:
             # Demand jumps at the slope of each linear segment, and is continuous in between.
             linear = [demand for demand in self._demands if demand.segment.branch.is_linear]
             jumps = sorted({demand.low_threshold for demand in linear if demand.low_threshold > 0})
-            above = bisect_left(jumps, True, key=lambda multiplier: self._excess(self._places(multiplier))[0] <= 0)
+            above = bisect_left(jumps, True, key=self._is_within_goal)
             low = mp.ln(jumps[above - 1]) if above else -mp.inf
             high = mp.inf
             if above < len(jumps):
@@ -81,13 +83,18 @@ class Bracketing:
     def _points(self, places: list[Place]) -> dict[int, Mpf]:
         return {i: demand.low + demand.distance for i, demand in enumerate(self._demands) if places[i] is Place.FREE}
 
-    def _excess(self, places: list[Place]) -> tuple[Mpf, Mpf]:
-        """Demand less the budget, and its slope in −log λ. Full segments are summed exactly, as they may cancel it."""
+    def _excess(self, places: list[Place], multiplier: Mpf) -> Mpf:
+        """By how much spending the demands overshoot the goal."""
+        if isinstance(self._concave.goal, Target):
+            points = {index: from_mpf(point) for index, point in self._points(places).items()}
+            with working_bits(2 * self._precision):
+                missing = shortfall(self._concave, places, points)
+            return mp.zero if missing.contains(0) else -to_mpf(missing, mp) / multiplier
+        # Full segments are summed exactly, as they may cancel the budget.
         pairs = list(zip(self._demands, places, strict=True))
         full = total(self._capacity(d.segment) for d, place in pairs if place is Place.HIGH) - self._concave.slack
-        free = [demand for demand, place in pairs if place is Place.FREE]
         fixed = MPMATH.number(full) if sign(full) else mp.zero
-        return fixed + mp.fdot((d.load, d.distance) for d in free), mp.fdot((d.load, d.rate) for d in free)
+        return fixed + mp.fdot((d.load, d.distance) for d, place in pairs if place is Place.FREE)
 
     def _capacity(self, segment: Segment) -> sp.Expr:
         if segment not in self._capacities:
@@ -101,10 +108,17 @@ class Bracketing:
         for index, demand in enumerate(self._demands):
             if demand.segment.branch.is_linear and demand.is_near(multiplier, demand.low_threshold):
                 candidate.places[index], filled[index] = Place.TIED, Place.HIGH
-        return None if self._excess(filled)[0] < 0 else candidate
+        return None if self._excess(filled, multiplier) < 0 else candidate
+
+    def _is_within_goal(self, multiplier: Mpf) -> bool:
+        return bool(self._excess(self._places(multiplier), multiplier) <= 0)
 
     def _probe(self, log_multiplier: Mpf) -> tuple[int, Mpf | None]:
-        excess, rate = self._excess(self._places(mp.exp(log_multiplier)))
+        """Which way the root lies, and Newton's step towards it."""
+        multiplier = mp.exp(log_multiplier)
+        places = self._places(multiplier)
+        excess = self._excess(places, multiplier)
+        rate = mp.fdot((d.load, d.rate) for d, place in zip(self._demands, places, strict=True) if place is Place.FREE)
         return int(mp.sign(excess)), excess / rate if rate > 0 else None
 
     def _first_guess(self) -> Mpf | None:
@@ -114,7 +128,8 @@ class Bracketing:
         smooth = [demand for demand in self._demands if not demand.segment.branch.is_linear]
         if not smooth:
             return None
-        share = MPMATH.number(self._concave.slack) / mp.fsum(demand.load for demand in smooth)
+        spare = self._concave.most_spent - self._concave.problem.least_spending
+        share = MPMATH.number(spare) / mp.fsum(demand.load for demand in smooth)
         strongest = max(smooth, key=lambda demand: demand.weight)
         x = from_mpf(strongest.low + min(share, (strongest.high - strongest.low) / 2))
         slope = accurately(lambda: strongest.segment.branch.function(SLOPE)(x), 20, 1024)

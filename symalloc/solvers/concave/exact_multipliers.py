@@ -10,7 +10,7 @@ import sympy as sp
 from flint import arb
 
 from symalloc.evaluate.balls import from_mpf, to_rational
-from symalloc.model.goals import Price
+from symalloc.model.goals import Budget, Price, Target
 from symalloc.proof.composition import SLOPE
 from symalloc.reductions.fractions import has_modest_size, short_fraction_in
 from symalloc.reductions.segments import ConcaveProblem, Place, Segment, ordered
@@ -26,6 +26,8 @@ def known_multiplier(concave: ConcaveProblem) -> sp.Expr | None:
     if isinstance(concave.goal, Price):
         return concave.goal.amount
     segments = concave.segments
+    if isinstance(concave.goal, Target):
+        return None if segments else sp.S.Zero
     if any(segment.branch.is_linear for segment in segments):
         segments = [segment for segment in segments if not segment.is_flat]
     elif len(segments) > 1 and any(segment.is_capped for segment in segments):
@@ -64,12 +66,27 @@ def round_multiplier(concave: ConcaveProblem, candidate: Candidate, accuracy: in
         return []
     for index, point in islice(candidate.points.items(), MOST_POINTS):
         segment, x = concave.segments[index], from_mpf(point)
-        if len(candidate.points) == 1:
+        if len(candidate.points) == 1 and isinstance(concave.goal, Budget):
             guess = concave.free_spending(candidate.places) / segment.load
         else:
-            guess = short_fraction_in(arb(x, x * arb((1, -accuracy // 6))))
+            guess = _fraction_near(x, accuracy)
         slope = None if guess is None else segment.branch.exact_limit(SLOPE, guess, 1)
         if slope and not is_infinite(slope):
             return [segment.weight * slope]
     multiplier = from_mpf(candidate.multiplier)
     return [to_rational(multiplier)] if has_modest_size(multiplier) else []
+
+
+def round_points(concave: ConcaveProblem, candidate: Candidate) -> dict[int, sp.Expr]:
+    """The free points that are short fractions, in balance with the candidate's exact λ."""
+    found = {}
+    for index, point in candidate.points.items():
+        guess = _fraction_near(from_mpf(point), candidate.accuracy)
+        if guess is not None and concave.segments[index].is_balanced_at(guess, candidate.exact_multiplier):
+            found[index] = guess
+    return found
+
+
+def _fraction_near(x: arb, accuracy: int) -> sp.Expr | None:
+    """Where f′ vanishes, only a small part of the bits that a search found are right."""
+    return short_fraction_in(arb(x, x * arb((1, -accuracy // 6))))

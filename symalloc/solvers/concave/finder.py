@@ -11,13 +11,20 @@ import sympy as sp
 
 from symalloc.errors import PrecisionError
 from symalloc.evaluate.multiprecision import MPMATH
+from symalloc.model.goals import Target
 from symalloc.precision import doublings, working_bits
 from symalloc.reductions.segments import ConcaveProblem, Place
 from symalloc.solvers.concave.bracketing import Bracketing
 from symalloc.solvers.concave.candidate import Candidate
-from symalloc.solvers.concave.exact_multipliers import known_multiplier, multipliers_near, round_multiplier
+from symalloc.solvers.concave.exact_multipliers import (
+    known_multiplier,
+    multipliers_near,
+    round_multiplier,
+    round_points,
+)
 from symalloc.solvers.concave.first_guess import float_candidate
 from symalloc.solvers.concave.newton import CHEAP_BITS, polish
+from symalloc.solvers.concave.target_guess import float_candidate_for_target
 
 FIRST_BRACKET_BITS = 64
 FIRST_GUARD_BITS = 24
@@ -27,32 +34,50 @@ ONE_STEP_BITS = 80
 
 def candidates(concave: ConcaveProblem, bits: int) -> Iterator[Candidate]:
     known = known_multiplier(concave)
-    start = None if known == 0 else float_candidate(concave)
+    start = None if known == 0 else _float_start(concave)
     if start is not None:
         yield from _from_floats(concave, start, known, bits)
     for coarse in doublings(FIRST_BRACKET_BITS, bits + concave.problem.max_extra_bits):
         try:
             bracketing = Bracketing(concave, coarse, start)
+            if known is not None:
+                start = _bracketed_at(concave, bracketing, known, bits, coarse)
+                yield start
+                continue
+            if not concave.problem.must_spend_all:  # every item may stop at its peak
+                yield _bracketed_at(concave, bracketing, sp.S.Zero, bits, coarse)
             with working_bits(bits + 2 * coarse):
-                start = bracketing.for_goal() if known is None else bracketing.at_multiplier(MPMATH.number(known))
+                start = bracketing.for_goal()
+            yield from _from_brackets(concave, bracketing, start, bits, coarse)
         except PrecisionError:  # at this precision f may be indistinguishable from its limit
             start = None
-            continue
         except (ArithmeticError, TypeError):  # f is not real somewhere, which only an undecided utility allows
             return
-        guard = coarse + start.guard_bits
-        if known is not None:
-            yield _at_exact_multiplier(concave, start, known, bits, guard)
-            continue
-        yield from _refined(concave, start, bits, guard)
-        with working_bits(bits + guard):
-            guesses = multipliers_near(concave, start, coarse)
-            if coarse > FIRST_BRACKET_BITS:
-                guesses += round_multiplier(concave, start, coarse)
-        for guess in dict.fromkeys(guesses):
-            with working_bits(bits + 2 * guard):
-                rough = bracketing.at_multiplier(MPMATH.number(guess))
-            yield _at_exact_multiplier(concave, rough, guess, bits, guard)
+
+
+def _float_start(concave: ConcaveProblem) -> Candidate | None:
+    return float_candidate_for_target(concave) if isinstance(concave.goal, Target) else float_candidate(concave)
+
+
+def _from_brackets(
+    concave: ConcaveProblem, bracketing: Bracketing, start: Candidate, bits: int, coarse: int
+) -> Iterator[Candidate]:
+    guard = coarse + start.guard_bits
+    yield from _refined(concave, start, bits, guard)
+    with working_bits(bits + guard):
+        guesses = multipliers_near(concave, start, coarse)
+        if coarse > FIRST_BRACKET_BITS:
+            guesses += round_multiplier(concave, start, coarse)
+    for guess in dict.fromkeys(guesses):
+        yield _bracketed_at(concave, bracketing, guess, bits, coarse)
+
+
+def _bracketed_at(
+    concave: ConcaveProblem, bracketing: Bracketing, multiplier: sp.Expr, bits: int, coarse: int
+) -> Candidate:
+    with working_bits(bits + 2 * coarse):
+        rough = bracketing.at_multiplier(MPMATH.number(multiplier))
+    return _at_exact_multiplier(concave, rough, multiplier, bits, coarse + rough.guard_bits)
 
 
 def _from_floats(concave: ConcaveProblem, start: Candidate, known: sp.Expr | None, bits: int) -> Iterator[Candidate]:
@@ -84,4 +109,14 @@ def _at_exact_multiplier(
     """`start` with λ fixed. Its points are proved by signs alone, so they must have all their bits and more."""
     with working_bits(bits + 2 * guard):
         start = replace(start, multiplier=MPMATH.number(multiplier), exact_multiplier=multiplier, guard_bits=guard)
-    return polish(concave, start, bits + guard // 2 + 8, guard) or start
+    aim = bits + guard // 2 + 8
+    refined = polish(concave, start, aim, guard)
+    if refined is not None:
+        return refined
+    # Newton's method crawls where f′ vanishes, which is mostly at a round number that needs no refining.
+    with working_bits(aim + guard):
+        rounded = {index: MPMATH.number(x) for index, x in round_points(concave, start).items()}
+    others = replace(start, points={index: x for index, x in start.points.items() if index not in rounded})
+    if rounded:
+        others = polish(concave, others, aim, guard) or others
+    return replace(others, points=others.points | rounded)

@@ -1,6 +1,6 @@
 """Newton's method on all κᵢ and λ together, in mpmath, doubling the precision at each step.
 
-Linearised, wᵢ·f(κᵢ) = λ gives κᵢ = baseᵢ + λ·gainᵢ, and the budget then gives λ. So a step costs one f per item.
+Linearised, wᵢ·f(κᵢ) = λ gives κᵢ = baseᵢ + λ·gainᵢ, and the goal then gives λ. So a step costs one f per item.
 The bookkeeping uses mpmath's raw numbers, which halves its cost.
 """
 
@@ -9,10 +9,13 @@ from typing import TypeAlias
 
 from mpmath.libmp import fone, fzero, mpf_add, mpf_div, mpf_mul, mpf_sub, mpf_sum
 
+from symalloc.evaluate.balls import from_mpf, to_mpf
 from symalloc.evaluate.multiprecision import MPMATH
+from symalloc.model.goals import Budget
 from symalloc.precision import mp, working_bits
 from symalloc.progress import advance
 from symalloc.reductions.segments import ConcaveProblem
+from symalloc.reductions.values import shortfall
 from symalloc.solvers.concave.candidate import Candidate
 
 Raw: TypeAlias = tuple[int, int, int, int]
@@ -65,24 +68,32 @@ class _Conditions:
     """The optimality conditions on a candidate's free segments."""
 
     def __init__(self, concave: ConcaveProblem, start: Candidate) -> None:
+        self._concave, self._start = concave, start
         self._free = [concave.segments[index] for index in start.points]
         distinct = {value for segment in self._free for value in (segment.low, segment.load)}
         numbers = {value: MPMATH.number(value)._mpf_ for value in distinct}
         self.lows = [numbers[segment.low] for segment in self._free]
         self._loads = [numbers[segment.load] for segment in self._free]
         self._weights = [MPMATH.number(segment.weight)._mpf_ for segment in self._free]
-        self._is_multiplier_fixed = start.exact_multiplier is not None
-        if not self._is_multiplier_fixed:
-            self._spending = MPMATH.number(concave.free_spending(start.places))._mpf_
+        if start.exact_multiplier is None and isinstance(concave.goal, Budget):
+            self._budget = MPMATH.number(concave.free_spending(start.places))._mpf_
 
     def step(self, points: list[Raw], multiplier: Raw) -> tuple[list[Raw], Raw]:
         precision = mp.prec
         bases, gains = self._linearised(points)
-        if not self._is_multiplier_fixed:
-            missing = mpf_sub(self._spending, _dot(self._loads, bases, precision), precision)
+        if self._start.exact_multiplier is None:
+            missing = mpf_sub(self._spending(points, multiplier), _dot(self._loads, bases, precision), precision)
             multiplier = mpf_div(missing, _dot(self._loads, gains, precision), precision)
         pairs = zip(bases, gains, strict=True)
         return [mpf_add(base, mpf_mul(multiplier, gain, precision), precision) for base, gain in pairs], multiplier
+
+    def _spending(self, points: list[Raw], multiplier: Raw) -> Raw:
+        """What Σ load·κ must become. Towards a target, each unit of spending adds λ to U, to first order."""
+        if isinstance(self._concave.goal, Budget):
+            return self._budget
+        inner = {index: from_mpf(mp.make_mpf(x)) for index, x in zip(self._start.points, points, strict=True)}
+        missing = to_mpf(shortfall(self._concave, self._start.places, inner))._mpf_
+        return mpf_add(_dot(self._loads, points, mp.prec), mpf_div(missing, multiplier, mp.prec), mp.prec)
 
     def _linearised(self, points: list[Raw]) -> tuple[list[Raw], list[Raw]]:
         """base = κ − f/f′ and gain = 1/(w·f′), for each segment."""

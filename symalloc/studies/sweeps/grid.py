@@ -15,15 +15,9 @@ from symalloc.evaluate.floats import FLOATS
 from symalloc.formats.notation import text
 from symalloc.formats.table import Digits, printable
 from symalloc.model.exact import checked_digits, exact, nonnegative, whole_number
+from symalloc.model.goals import check_budget_or_price
 from symalloc.model.inputs import Number, PerItem, Utilities, Weights
-from symalloc.model.problem import (
-    check_budget_or_price,
-    is_sequence,
-    labelled,
-    read_bounds_and_costs,
-    read_utilities,
-    read_weights,
-)
+from symalloc.model.problem import is_sequence, labelled, read_bounds_and_costs, read_utilities, read_weights
 from symalloc.model.utility import Utility, find_parameter, match_parameters
 from symalloc.precision import lazy
 from symalloc.studies.comparison import STANDARD_POLICIES

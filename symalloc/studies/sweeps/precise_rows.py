@@ -16,8 +16,8 @@ from symalloc.model.problem import Problem, make_problem
 from symalloc.model.utility import formula_of, parameter_value
 from symalloc.precision import working_bits
 from symalloc.reductions.assumptions import Ledger, ledger_of, wide_support
+from symalloc.results.numerals import shown_in_full
 from symalloc.results.solve import solve_problem
-from symalloc.results.stored import shown_in_full
 from symalloc.studies.comparison import standard_outcomes
 from symalloc.studies.sweeps.grid import BAD_VALIDITY, POLICY_COLUMNS, Grid, Row
 from symalloc.symbolic.constants import compare
