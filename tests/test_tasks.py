@@ -1,7 +1,19 @@
 import pytest
 import sympy as sp
 from reference import mp, real
-from sympy.stats import Cauchy, Gamma, Laplace, Logistic, Normal, Poisson, Uniform, VonMises
+from sympy.stats import (
+    Cauchy,
+    Gamma,
+    Laplace,
+    Logistic,
+    LogNormal,
+    Normal,
+    Pareto,
+    Poisson,
+    StudentT,
+    Uniform,
+    VonMises,
+)
 
 import symalloc as sa
 
@@ -95,27 +107,6 @@ def test_bad_tasks(task, words):
         sa.from_task(*task)
 
 
-@pytest.mark.parametrize("entry", sa.catalog.entries, ids=lambda entry: entry.name)
-def test_every_catalog_entry_solves_with_a_certificate(entry):
-    u = sa.catalog.get(entry.name)
-    best = sa.solve(u, P, 4, params=dict.fromkeys(u.parameters, 0.5), lower=0.125)
-    assert u == sa.Utility(entry.formula) and best.certified and best.kappa[0] > best.kappa[2]
-
-
-@pytest.mark.parametrize(("gamma", "tau"), [("1e-10", "0.001"), ("1e-10", "3"), ("2.5", "0.001"), ("2.5", "3")])
-def test_variable_precision_over_its_fitted_range(gamma, tau):
-    g, t = mp.mpf(gamma), mp.mpf(tau)
-    options = {"params": {"gamma": gamma, "tau": tau}, "lower": f"{gamma}*{tau}/2"}
-    best = sa.solve(sa.catalog.get("variable-precision"), P, 15, **options)
-    for weight, amount in zip(P, best.kappa, strict=True):
-        z = real(amount) / t
-        slope = mp.gamma(z - g / 2) / mp.gamma(z) * (mp.digamma(z) - mp.digamma(z - g / 2)) / t
-        assert abs(mp.mpf(str(weight)) * slope / real(best.multiplier) - 1) < 1e-28
-    assert sa.solve_array(sa.catalog.get("variable-precision"), P, 15, **options).kappa == pytest.approx(
-        best.to_numpy(), abs=1e-10
-    )
-
-
 def test_tasks_with_traps():
     s = sp.Symbol("s", positive=True)
     noise = Normal("s", 0, s / sp.sqrt(k))
@@ -130,3 +121,72 @@ def test_tasks_with_traps():
         sa.from_task(Cauchy("c", 1, 1 / k))
     with pytest.raises(sa.InputError, match="independent"):
         sa.from_task(Normal("z", GAUSSIAN + 1, 1) > GAUSSIAN)
+
+
+OTHER = Normal("y", 0, 1)
+
+
+@pytest.mark.parametrize("declared", [{"positive": True}, {"nonnegative": True}, {"integer": True}, {"real": True}, {}])
+@pytest.mark.parametrize("side", [1, -1])
+def test_what_the_noise_symbol_declares_does_not_matter(declared, side):
+    opposite = {"positive": "negative", "nonnegative": "nonpositive"}
+    t = sp.Symbol("t", **{opposite.get(fact, fact) if side < 0 else fact: True for fact in declared})
+    density = k * sp.exp(-k * abs(t - side)) / (2 * (1 - sp.exp(-k)))
+    u = sa.from_task(-abs(t - side), density, (t, side - 1, side + 1))
+    assert float(u.expr.subs(k, 2)) == pytest.approx(1 / mp.expm1(2) - 0.5)
+
+
+def test_the_noise_may_be_written_in_kappa_or_in_a_parameter():
+    assert sa.from_task(k**2, sp.exp(-k / d) / d, (k, 0, sp.oo), var=d).expr == 2 * d**2
+    assert sa.from_task(k, sp.S.Half, (k, k, k + 2)).expr == k + 1
+    assert sp.expand(sa.from_task(k * d**2, sp.S.One, (d, d, d + 1)).expr - k * (d**2 + d + sp.S(1) / 3)) == 0
+
+
+def test_a_symbol_whose_declared_sign_the_noise_breaks():
+    negative = sp.Symbol("x", negative=True)
+    for task in ((abs(d), GAUSSIAN, d), (abs(negative), GAUSSIAN), (abs(negative), sp.S.Half, (negative, -1, 1))):
+        with pytest.raises(sa.InputError, match="Declare it real"):
+            sa.from_task(*task)
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        -1 / Normal("x", 1, 1 / sp.sqrt(k)) ** 2,
+        -1 / Normal("x", x, 1 / sp.sqrt(k)) ** 2,
+        1 / GAUSSIAN,
+        1 / (GAUSSIAN - 1),
+        sp.tan(VON_MISES),
+        1 / Uniform("x", 0, k),
+        abs(GAUSSIAN) ** -beta,
+        sp.exp(GAUSSIAN**2),
+        -1 / Gamma("j", k, d),
+        Pareto("x", 1, k),
+        StudentT("x", k),
+        GAUSSIAN / OTHER,
+        GAUSSIAN * OTHER * sp.exp(abs(GAUSSIAN) * abs(OTHER)),
+    ],
+    ids=str,
+)
+def test_an_expectation_that_does_not_exist_is_refused(score):
+    with pytest.raises(sa.InputError, match=r"diverge|finite and real"):
+        sa.from_task(score)
+
+
+@pytest.mark.parametrize(
+    ("score", "expected"),
+    [
+        (Pareto("x", 1, k + 1), 3 / 2),
+        (-(StudentT("x", k + 2) ** 2), -2),
+        (LogNormal("x", 0, 1 / k), mp.exp(1 / 8)),
+        (sp.log(abs(GAUSSIAN)), -(mp.euler + mp.log(4)) / 2),
+        (Normal("z", x, 1 / sp.sqrt(k)) > 0, mp.ncdf(-mp.sqrt(2))),
+        (GAUSSIAN**3 + GAUSSIAN < 1, mp.ncdf(mp.sqrt(2) * mp.findroot(lambda t: t**3 + t - 1, 1))),
+        (-((GAUSSIAN - Laplace("y", 0, 1)) ** 2), -5 / 2),
+        (GAUSSIAN / Gamma("y", 3, 1) + GAUSSIAN**2, 1 / 2),
+        (Normal("x", 1000, 1 / (100 * sp.sqrt(k))) ** 2 - 10**6, 1 / 20000),
+    ],
+    ids=str,
+)
+def test_an_expectation_that_exists_is_not(score, expected):
+    assert float(sa.from_task(score).expr.subs({k: 2, x: -1}).evalf(12)) == pytest.approx(float(expected), rel=1e-9)

@@ -1,111 +1,132 @@
-"""Cut a definite integral into smooth parts over positive ranges, and put each in closed form or in quadrature."""
+"""Put an integral in closed form as far as the rules go, and keep the rest for quadrature.
 
-from collections.abc import Iterator
+A part is split into its terms only if each term converges on its own. So terms may cancel between the two halves of
+a symmetric range without ever turning a divergent integral into a principal value.
+"""
+
+from collections import defaultdict
 
 import sympy as sp
 
 from symalloc.errors import InputError
 from symalloc.evaluate.functions import SWITCHES
-from symalloc.evaluate.program import STILL, X
 from symalloc.formats.notation import brief
-from symalloc.integration.quadrature import Quadrature
-from symalloc.integration.rules import T, closed_integral, terms_of
-from symalloc.proof.ends import limit
-from symalloc.proof.pieces import Piece, split
-from symalloc.proof.region import Region
+from symalloc.integration.convergence import Convergence, convergence_of, is_proved_convergent
+from symalloc.integration.crosscheck import confirm
+from symalloc.integration.parts import Part, T, smooth_parts
+from symalloc.integration.quadrature import Quadrature, with_integrals
+from symalloc.integration.rules import closed_integral, terms_of
 from symalloc.symbolic.building import substitute
-from symalloc.symbolic.constants import compare, is_not_finite, sign
 from symalloc.symbolic.factoring import tidy
-from symalloc.symbolic.formula import check_supported
 
-Part = tuple[sp.Expr, sp.Expr, sp.Expr]
-"""An integrand in `T`, and its limits."""
-
-
-def smooth_parts(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[Part]:
-    """Negative x is reflected onto positive t, so that the two halves of a symmetric integral merge."""
-    check_supported(integrand, x)
-    if compare(low, high) != -1:
-        raise InputError(f"The limits of an integral must rise, but they are {brief(low)} and {brief(high)}.")
-    if compare(low, sp.S.Zero) is None or compare(high, sp.S.Zero) is None:
-        origin = (low + high) / 2 if low.is_finite and high.is_finite else high if low is -sp.oo else low
-        return smooth_parts(substitute(integrand, {x: x + origin}), x, low - origin, high - origin)
-    merged: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
-    for side, near, far in ((1, low, high), (-1, -high, -low)):
-        if compare(far, sp.S.Zero) != 1:
-            continue
-        ends = (substitute(end, {X: STILL}) for end in (near if compare(near, sp.S.Zero) == 1 else sp.S.Zero, far))
-        half = substitute(integrand, {X: STILL, x: side * X})
-        pieces = split(half, region := Region(*ends))
-        if not all(piece.is_analytic for piece in pieces):
-            if half.has(*SWITCHES):
-                raise InputError(
-                    f"Cannot locate the joints of {brief(integrand)}. Give thresholds of known sign and order."
-                )
-            pieces = (Piece(region, half),)
-        _refuse_divergence(pieces, integrand)
-        for piece in pieces:
-            back = {X: T, STILL: X}
-            limits = substitute(piece.region.low, back), substitute(piece.region.high, back)
-            merged[limits] = merged.get(limits, 0) + substitute(piece.expr, back)
-    return [(part, *limits) for limits, part in merged.items()]
-
-
-def _refuse_divergence(pieces: tuple[Piece, ...], integrand: sp.Expr) -> None:
-    """Before the halves merge, since two infinite ones would cancel into a principal value."""
-    for piece, end, side in ((pieces[0], sp.S.Zero, 1), (pieces[-1], sp.oo, -1)):
-        found = limit(X * piece.expr, end, side) if end in (piece.region.low, piece.region.high) else None
-        if found is not None and not found.has(sp.Piecewise) and sign(found):
-            raise InputError(f"The integral of {brief(integrand)} diverges, so this expectation does not exist.")
-
-
-def integrate(
-    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
-) -> tuple[sp.Expr, list[tuple[sp.Expr, Part]]]:
-    """What has a closed form, and the rest as coefficients of integrals."""
-    closed, rest = [], []
-    for whole, start, end in smooth_parts(integrand, x, low, high):
-        terms = terms_of(whole)
-        if (
-            start == 0
-            and any(is_not_finite(substitute(T * part, {T: start})) or (T * part).is_number for part in terms)
-            and len(terms) > 1
-        ):
-            terms = {whole: sp.S.One}  # its terms may diverge although their sum does not
-        for part, coefficient in terms.items():
-            found = sp.S.Zero if coefficient == 0 else closed_integral(part, start, end)
-            if found is None:
-                rest.append((coefficient, (part, start, end)))
-            else:
-                closed.append(coefficient * found)
-    return sp.Add(*closed), rest
-
-
-def _from_zero(part: sp.Expr, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
-    """As integrals from zero to a number, with any singular end moved to zero."""
-    if high is sp.oo:
-        yield from _from_zero(part, low, low + 1)
-        yield Quadrature.of(substitute(part, {T: low + 1 / T}) / T**2, sp.S.One)
-        return
-    width = high - low
-    scale, end = (width, sp.S.One) if width.free_symbols else (sp.S.One, width)
-    whole = Quadrature.of(scale * substitute(part, {T: low + scale * T}), end)
-    if all(node.is_analytic() for node in whole.atoms(Quadrature)):
-        yield whole
-        return
-    halves = [Quadrature.of(scale * substitute(part, {T: t}), end / 2) for t in (low + scale * T, high - scale * T)]
-    yield from halves if all(node.is_analytic() for node in sp.Add(*halves).atoms(Quadrature)) else [whole]
+Combination = dict[Part, sp.Expr]
+"""A sum of parts, each with its coefficient."""
 
 
 def without_integrals(formula: sp.Expr) -> sp.Expr:
-    """Each `Integral` in a formula in `X`, replaced by closed forms and `Quadrature` nodes."""
-    replacements = {}
-    for node in formula.atoms(sp.Integral):
-        if len(node.limits) > 1 or len(node.limits[0]) < 3 or node.function.has(sp.Integral):
-            raise InputError(f"{brief(node)} is not a single definite integral, the only kind that is supported.")
-        closed, rest = integrate(node.function, *node.limits[0])
-        replacements[node] = tidy(closed) + sp.Add(*(c * term for c, part in rest for term in _from_zero(*part)))
+    """A formula in `X`, with each `Integral` replaced by closed forms and `Quadrature` nodes."""
+    replacements = {node: _evaluated(node) for node in formula.atoms(sp.Integral)}
     return _without_growth(substitute(formula, replacements)) if replacements else formula
+
+
+def _evaluated(node: sp.Integral) -> sp.Expr:
+    if len(node.limits) > 1 or len(node.limits[0]) < 3 or any(arg.has(sp.Integral) for arg in node.args):
+        raise InputError(f"{brief(node)} is not a single definite integral, the only kind that is supported.")
+    variable, low, high = node.limits[0]
+    x = fresh_variable(variable)
+    closed, kept = integrate(substitute(node.function, {variable: x}), x, low, high)
+    result = tidy(closed) + sp.Add(*(coefficient * _as_quadrature(part) for part, coefficient in kept.items()))
+    confirm(node, with_integrals(result))
+    return result
+
+
+def fresh_variable(like: sp.Symbol) -> sp.Symbol:
+    """A variable of integration that cannot be mistaken for κ or a parameter, and is not assumed to have a sign."""
+    return sp.Dummy(like.name, real=True)
+
+
+def integrate(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, Combination]:
+    """What has a closed form, and what has none. x is a `fresh_variable`."""
+    stand_ins = {node: _stand_in(node) for node in integrand.atoms(*SWITCHES) if not node.has(x)}
+    constant, varying = integrand.as_independent(x, as_Add=False)
+    combination = _convergent_terms(smooth_parts(substitute(varying, stand_ins), x, low, high), integrand)
+    back = {symbol: node for node, symbol in stand_ins.items()}
+    closed, kept = sp.S.Zero, {}
+    for part, coefficient in combination.items():
+        if (value := _closed_form(part)) is not None:
+            closed += constant * substitute(coefficient * value, back)
+        elif coefficient == 0:
+            continue
+        elif sp.Tuple(part.integrand, part.low, part.high).has(*back):
+            raise InputError(
+                f"The integral of {brief(integrand)} has no closed form, so it may not hold min, max, abs or cases "
+                "of κ or the parameters. Write these outside the integral."
+            )
+        else:
+            kept[part] = constant * substitute(coefficient, back)
+    return closed, kept
+
+
+def _convergent_terms(parts: list[Part], original: sp.Expr) -> Combination:
+    """The sum of the parts, with like terms collected. Refused unless each part converges."""
+    combination: Combination = defaultdict(lambda: sp.S.Zero)
+    only_sampled = []
+    for part in parts:
+        terms = {Part(term, part.low, part.high): c for term, c in terms_of(part.integrand).items() if c != 0}
+        if not all(_closed_form(term) is not None or is_proved_convergent(term) for term in terms):
+            coefficient, rest = part.integrand.as_independent(T, as_Add=False)
+            whole = Part(rest, part.low, part.high)
+            terms = {whole: coefficient}
+            found = convergence_of(whole)
+            if found is Convergence.SAMPLED:
+                only_sampled.append(whole)
+            elif found is not Convergence.PROVED:
+                raise _refusal(original, found)
+        for term, coefficient in terms.items():
+            combination[term] += coefficient
+    if any(combination[part] == 0 for part in only_sampled):  # an exact 0 would rest on samples
+        raise _refusal(original, Convergence.UNKNOWN)
+    return combination
+
+
+def _stand_in(switch: sp.Expr) -> sp.Symbol:
+    """A kink that does not depend on x is just another parameter to the integral."""
+    declared = next((fact for fact in ("positive", "nonnegative") if getattr(switch, f"is_{fact}")), "real")
+    return sp.Dummy(**{declared: True})
+
+
+def _closed_form(part: Part) -> sp.Expr | None:
+    return closed_integral(part.integrand, part.low, part.high)
+
+
+def _refusal(integrand: sp.Expr, found: Convergence) -> InputError:
+    finding = "diverges" if found is Convergence.DIVERGES else "may diverge"
+    return InputError(
+        f"The integral of {brief(integrand)} {finding}, at least for some κ or some values of the parameters. It must "
+        "converge absolutely for all of them. Narrow the range, declare the signs of the parameters, or shift one: "
+        "write 1 + a, with a positive, for a quantity that must exceed 1."
+    )
+
+
+def _as_quadrature(part: Part) -> sp.Expr:
+    """As integrals from zero to a number, with each singular end moved to zero."""
+    integrand, low, high = part.integrand, part.low, part.high
+    if high is sp.oo:
+        tail = Quadrature.of(substitute(integrand, {T: low + 1 / T}) / T**2, sp.S.One)
+        return _as_quadrature(Part(integrand, low, low + 1)) + tail
+    width = high - low
+    scale, end = (width, sp.S.One) if width.free_symbols else (sp.S.One, width)
+    from_low, from_high = (scale * substitute(integrand, {T: t}) for t in (low + scale * T, high - scale * T))
+    whole = Quadrature.of(from_low, end)
+    if _is_bounded_by_arb(whole):
+        return whole
+    halves = Quadrature.of(from_low, end / 2), Quadrature.of(from_high, end / 2)
+    is_regular_at_high = Quadrature(sp.Lambda(T, from_high), 0, end / 2, evaluate=False).is_analytic()
+    return whole if is_regular_at_high and not _is_bounded_by_arb(halves[0]) else sp.Add(*halves)
+
+
+def _is_bounded_by_arb(expr: sp.Expr) -> bool:
+    return all(node.is_analytic() for node in expr.atoms(Quadrature))
 
 
 def _without_growth(formula: sp.Expr) -> sp.Expr:
@@ -115,12 +136,15 @@ def _without_growth(formula: sp.Expr) -> sp.Expr:
     """
     replacements = {}
     for node in formula.atoms(Quadrature):
-        for growth in (factor for factor in sp.Mul.make_args(node.smooth_part) if factor.func is sp.exp):
-            if (z := growth.args[0] / sp.cos(T)).is_positive and not z.has(T):
-                damped = sp.exp(z * (sp.cos(T) - 1))
-                replacements[node] = sp.exp(z) * Quadrature.of(
-                    T ** node.args[1] * node.smooth_part / growth * damped, node.args[2]
-                )
-                for bessel in (b for b in formula.atoms(sp.besseli) if b.args[1] == z and b.args[0].is_Integer):
-                    replacements[bessel] = sp.exp(z) / sp.pi * Quadrature.of(sp.cos(bessel.args[0] * T) * damped, sp.pi)
+        replacements[node] = node  # so that no Bessel function inside it is replaced
+        for growth in sp.Mul.make_args(node.smooth_part):
+            z = growth.args[0] / sp.cos(T) if growth.func is sp.exp else sp.S.Zero
+            if z.has(T) or not z.is_positive:
+                continue
+            damped = sp.exp(z * (sp.cos(T) - 1))
+            replacements[node] = sp.exp(z) * Quadrature.of(node.integrand / growth * damped, node.end)
+            for bessel in formula.atoms(sp.besseli):
+                order, argument = bessel.args
+                if argument == z and order.is_Integer:
+                    replacements[bessel] = sp.exp(z) / sp.pi * Quadrature.of(sp.cos(order * T) * damped, sp.pi)
     return substitute(formula, replacements)

@@ -1,166 +1,198 @@
-"""A utility from a task: the expected score under a noise model, which is the paper's Eq. (1)."""
+"""A utility from a task: the expected score under a noise model, which is the paper's Eq. (1).
 
-from itertools import count
-from typing import Any
+The score is integrated against one noise at a time. What has no closed form stays in the utility as an integral.
+"""
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symalloc.errors import InputError
-from symalloc.evaluate.balls import ball
+from symalloc.evaluate.functions import SWITCHES
+from symalloc.evaluate.intervals import enclose
 from symalloc.evaluate.program import X
 from symalloc.formats.notation import brief
-from symalloc.integration.integrals import integrate, without_integrals
-from symalloc.integration.rules import T
+from symalloc.integration.crosscheck import confirm
+from symalloc.integration.integrals import Combination, integrate
+from symalloc.integration.rules import terms_of
+from symalloc.model.noise_laws import Noise, Range, check_total, in_one_normal, noise_of, noise_with_density
 from symalloc.model.utility import Utility, find_variable
 from symalloc.precision import working_bits
 from symalloc.symbolic.building import size, substitute
 from symalloc.symbolic.factoring import factored
-from symalloc.symbolic.formula import in_table_functions, without_floats
+from symalloc.symbolic.formula import check_supported, in_table_functions, without_floats
 
 
 @working_bits()
-def from_task(score: Any, density: Any = None, over: Any = None, *, var: Any = None) -> Utility:
+def from_task(
+    score: sp.Expr | Boolean,
+    density: sp.Expr | None = None,
+    over: Range | None = None,
+    *,
+    var: sp.Symbol | str | None = None,
+) -> Utility:
     """The expected score, as a function of the resource κ that sets the noise.
 
-    Either `score` holds `sympy.stats` variables, or `density` is the noise's density and `over` is its variable x,
-    or (x, low, high). A condition as the score means the chance that it holds. Where no closed form is known, the
-    utility keeps its integral.
+    A closed form is compared with quadrature at trial values of κ and the parameters before it is returned. Where
+    none is known, the utility keeps its integral.
 
-    >>> from sympy.stats import Normal
-    >>> from symalloc import kappa
-    >>> from_task(-Normal("x", 0, 1 / sp.sqrt(kappa)) ** 2).expr
-    -1/kappa
-    >>> x = sp.Symbol("x", real=True)
-    >>> von_mises = sp.exp(kappa * sp.cos(x)) / (2 * sp.pi * sp.besseli(0, kappa))
-    >>> from_task(sp.cos(x), von_mises, (x, -sp.pi, sp.pi)).expr
-    besseli(1, kappa)/besseli(0, kappa)
+    Args:
+        score: What one trial is worth, as a SymPy expression. A condition, such as `x > 0`, stands for the chance
+            that it holds. Without `density`, write it in independent, continuous `sympy.stats` variables.
+        density: The noise's density, as a SymPy expression that integrates to 1. It may also be one `sympy.stats`
+            variable, which then takes the place of the score's symbol of the same name.
+        over: The density's variable `x`, which then runs over the whole line, or `(x, low, high)`. The limits may
+            depend on κ and the parameters. If `density` is a `sympy.stats` variable: the symbol that it replaces.
+        var: The resource, as a symbol or a name. By default it is the symbol named kappa, κ or k, or the only one.
+
+    Returns:
+        A `Utility`. Its parameters are the remaining symbols, with the assumptions that they were declared with.
+
+    Raises:
+        InputError: The expectation does not converge absolutely for every κ > 0 and every value of the parameters;
+            the density does not integrate to 1; a threshold cannot be located; or the task is of a kind that is not
+            supported, such as a discrete noise or a double integral that has no closed form.
+
+    Example:
+        >>> from sympy.stats import Normal
+        >>> from symalloc import kappa
+        >>> from_task(-Normal("x", 0, 1 / sp.sqrt(kappa)) ** 2).expr
+        -1/kappa
+        >>> x = sp.Symbol("x", real=True)
+        >>> von_mises = sp.exp(kappa * sp.cos(x)) / (2 * sp.pi * sp.besseli(0, kappa))
+        >>> from_task(sp.cos(x), von_mises, (x, -sp.pi, sp.pi)).expr
+        besseli(1, kappa)/besseli(0, kappa)
     """
-    from sympy.stats.rv import RandomSymbol  # slow to import, and needed nowhere else
+    score, noises = _read_task(score, density, over)
+    symbols = score.free_symbols.union(*(noise.total.free_symbols for noise in noises))
+    symbols -= {noise.x for noise in noises}
+    resource = find_variable(sp.Add(*symbols), var)
 
-    if isinstance(score, sp.Basic) and any(v.pspace.args[-1].has(RandomSymbol) for v in score.atoms(RandomSymbol)):
-        raise InputError("The random variables must be independent: none may appear in another's parameters.")
-    if isinstance(score, sp.Rel):
-        score = _in_one_normal(score, sorted(score.atoms(RandomSymbol), key=str))
-    if isinstance(score, Boolean) and not isinstance(score, sp.Expr):
-        score = sp.Piecewise((1, score), (0, True))
-    if not isinstance(score, sp.Expr):
-        raise InputError(f"The score must be a SymPy expression or condition, not {brief(score)}.")
-    if isinstance(density, RandomSymbol):  # the score is written in a plain symbol
-        names = [
-            symbol for symbol in score.free_symbols if symbol == over or (over is None and symbol.name == density.name)
-        ]
-        score, density = score.xreplace(dict.fromkeys(names, density)), None
-    random = sorted(score.atoms(RandomSymbol), key=str)
-    if bool(random) == (density is not None):
-        raise InputError("Give either a score in sympy.stats variables, or a score, a density and its variable.")
-    noises = [_of_random_variable(variable) for variable in random] if random else [_of_density(density, over)]
-    score = score.xreplace({variable: x for variable, (_, x, _, _) in zip(random, noises, strict=False)})
-    outer = sp.Tuple(score, *(sp.Tuple(*noise) for noise in noises)).free_symbols - {x for _, x, _, _ in noises}
-    resource = find_variable(sp.Add(*outer), var)
-
-    def inside(expr: sp.Expr) -> sp.Expr:
+    def prepared(expr: sp.Expr) -> sp.Expr:
         return substitute(in_table_functions(without_floats(expr)), {resource: X})
 
-    expected = inside(score)
-    for noise, x, low, high in noises:
-        law = inside(noise), x, inside(low), inside(high)
-        _check_total(*law)
-        expected = _expectation(expected, *law)
+    score = prepared(score)
+    noises = [Noise(prepared(n.density), n.x, prepared(n.low), prepared(n.high)) for n in noises]
+    for noise in noises:
+        check_supported(noise.total, X)
+        check_total(noise)
+    check_supported(score, X)
+    if len(noises) > 1:
+        _check_joint_convergence(score, noises)
+    expected = _over_all(score, noises, taken={symbol.name for symbol in symbols})
     return Utility(expected.xreplace({X: resource}), resource)
 
 
-def _in_one_normal(test: Any, variables: list[Any]) -> Any:
-    """A comparison of independent normal variables, as in a two-alternative task, is one about their difference."""
-    from sympy.stats import Normal
+def _read_task(score: sp.Expr | Boolean, density: sp.Expr | None, over: Range | None) -> tuple[sp.Expr, list[Noise]]:
+    """The score as an expression in the noises' own variables."""
+    from sympy.stats.rv import RandomSymbol  # slow to import, and needed only for tasks
 
-    laws: list[Any] = [getattr(variable.pspace, "distribution", None) for variable in variables]
-    gap = sp.expand_mul(test.lhs - test.rhs)
-    weights = [gap.coeff(variable) for variable in variables]
-    offset = gap - sp.Add(*(weight * variable for weight, variable in zip(weights, variables, strict=True)))
-    if (
-        len(laws) < 2
-        or any(type(law).__name__ != "NormalDistribution" for law in laws)
-        or sp.Tuple(offset, *weights).has(*variables)
-    ):
-        return test
-    mean = sp.Add(offset, *(weight * law.mean for weight, law in zip(weights, laws, strict=True)))
-    variance = sp.Add(*((weight * law.std) ** 2 for weight, law in zip(weights, laws, strict=True)))
-    return test.func(Normal("difference", mean, sp.sqrt(variance)), 0)
-
-
-def _of_density(density: Any, over: Any) -> tuple[sp.Expr, ...]:
-    x, *limits = over if isinstance(over, tuple | list | sp.Tuple) else (over, -sp.oo, sp.oo)
-    if not (isinstance(density, sp.Expr) and isinstance(x, sp.Symbol) and len(limits) == 2):
-        raise InputError("Give the density as a SymPy expression, and over=x or over=(x, low, high).")
-    if not all(isinstance(end, sp.Expr | int | float) for end in limits):
-        raise InputError(f"The limits {brief(limits)} must be numbers or SymPy expressions.")
-    low, high = (sp.S(end) for end in limits)
-    if x.is_nonnegative and low.is_extended_negative:
-        raise InputError(f"{x} is declared non-negative, but its range starts at {low}. Declare it real.")
-    return density, x, low, high
-
-
-def _of_random_variable(variable: Any) -> tuple[sp.Expr, ...]:
-    law = getattr(variable.pspace, "distribution", None)
-    if law is None or not variable.pspace.is_Continuous or not isinstance(law.set, sp.Interval):
-        raise InputError(f"{variable} is not a continuous scalar variable, the only kind that is supported.")
-    x = sp.Dummy(variable.name, real=True)
-    if type(law).__name__ == "VonMisesDistribution":  # SymPy puts it on (0, 2π), where an error of −ε counts as 2π − ε
-        return law.pdf(x), x, law.mu - sp.pi, law.mu + sp.pi
-    return law.pdf(x), x, law.set.start, law.set.end
+    if not isinstance(score, sp.Expr | Boolean):
+        raise InputError(f"The score must be a SymPy expression or condition, not {brief(score)}.")
+    if any(variable.pspace.args[-1].has(RandomSymbol) for variable in score.atoms(RandomSymbol)):
+        raise InputError("The random variables must be independent: none may appear in another's parameters.")
+    if isinstance(score, sp.Rel):
+        score = in_one_normal(score, sorted(score.atoms(RandomSymbol), key=str))
+    if not isinstance(score, sp.Expr):
+        score = sp.Piecewise((1, score), (0, True))
+    noises = {variable: noise_of(variable) for variable in sorted(score.atoms(RandomSymbol), key=str)}
+    if isinstance(density, RandomSymbol):
+        noise = noises.get(density) or noise_of(density)
+        for symbol in score.free_symbols:
+            if symbol == over or (over is None and symbol.name == density.name):
+                noise.check_declared(symbol)
+                noises[symbol] = noise
+    elif density is not None and not noises:
+        symbol, noise = noise_with_density(density, over)
+        noises[symbol] = noise
+    elif density is not None:
+        noises = {}
+    if not noises:
+        raise InputError("Give either a score in sympy.stats variables, or a score, a density and its variable.")
+    score = substitute(score, {symbol: noise.x for symbol, noise in noises.items()})
+    return score, list(dict.fromkeys(noises.values()))
 
 
-def _expectation(score: sp.Expr, density: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    if (centre := _centre(density, x)) != 0:
-        score, density = (substitute(expr, {x: x + centre}) for expr in (score, density))
-        low, high = low - centre, high - centre
-    constant, score = score.as_independent(x, as_Add=True)
-    closed, rest = integrate(_phases_apart(score, x) * density, x, low, high)
-    taken = {symbol.name for symbol in sp.Tuple(score, density, low, high).free_symbols - {x}}
-    t = sp.Symbol(next(name for n in count() if (name := x.name + "_" * n) not in taken), positive=True)
-    kept = sp.Add(*(c * sp.Integral(part.xreplace({T: t}), (t, start, end)) for c, (part, start, end) in rest))
+def _over_all(score: sp.Expr, noises: list[Noise], taken: set[str]) -> sp.Expr:
+    """`taken` are the names that the variable of a remaining integral must avoid."""
+    for noise in noises:
+        score = _expectation(score, noise, taken)
+    return score
+
+
+def _check_joint_convergence(score: sp.Expr, noises: list[Noise]) -> None:
+    """One noise may average the score to 0, and so hide a divergence in another, as in x/y.
+
+    By Tonelli's theorem it is enough that each term has a bound whose mean, taken one noise at a time, is finite.
+    """
+    variables = {noise.x for noise in noises}
+    for term in sp.Add.make_args(_multiplied_out(score, variables)):
+        if len(term.free_symbols & variables) > 1:
+            factors = [f for f in sp.Mul.make_args(term) if f.has(*variables) and not _is_bounded(f)]
+            _over_all(sp.Mul(*map(sp.Abs, factors)), noises, taken=set())
+
+
+def _multiplied_out(score: sp.Expr, variables: set[sp.Symbol]) -> sp.Expr:
+    """In each variable in turn, within the limits on size that `terms_of` keeps to."""
+    for x in sorted(variables, key=sp.default_sort_key):
+        terms = terms_of(score, x)
+        score = sp.Add(*(c * term for term, total in terms.items() for c in sp.Add.make_args(total)))
+    return score
+
+
+def _is_bounded(factor: sp.Expr) -> bool:
+    if isinstance(factor, sp.Piecewise):
+        return all(_is_bounded(case.expr) for case in factor.args)
+    return not factor.has(sp.Integral, *SWITCHES) and enclose(factor).is_bounded
+
+
+def _expectation(score: sp.Expr, noise: Noise, taken: set[str]) -> sp.Expr:
+    integrals = score.atoms(sp.Integral)
+    if any(noise.x in integral.free_symbols for integral in integrals):
+        raise InputError("This task leads to a double integral with no closed form. Only single ones are supported.")
+    stand_ins = {integral: sp.Dummy(real=True) for integral in integrals}
+    score = score.xreplace(stand_ins)
+    try:
+        constant, closed, kept = _integrated(score, noise, _centre(noise))
+    except InputError:  # a threshold may be of known sign only where it was written
+        constant, closed, kept = _integrated(score, noise, sp.S.Zero)
+
+    name = noise.x.name
+    while name in taken:
+        name += "_"
+    t = sp.Symbol(name, positive=True)
     total = constant + closed
-    return min(sp.expand_mul(factored(total)), factored(total), total, key=size) + kept
+    shortest = min(sp.expand_mul(factored(total)), factored(total), total, key=size)
+    result = shortest + sp.Add(*(coefficient * part.as_integral(t) for part, coefficient in kept.items()))
+    # The constant counts the density as 1 in all, which `check_total` has seen to.
+    confirm(noise.mean_of(score - constant), result - constant)
+    return result.xreplace({symbol: integral for integral, symbol in stand_ins.items()})
 
 
-def _centre(density: sp.Expr, x: sp.Symbol) -> sp.Expr:
+def _integrated(score: sp.Expr, noise: Noise, centre: sp.Expr) -> tuple[sp.Expr, sp.Expr, Combination]:
+    """With x measured from `centre`: the score's constant term, and the closed and open parts of the rest's mean."""
+    x = noise.x
+    constant, varying = substitute(score, {x: x + centre}).as_independent(x, as_Add=True)
+    integrand = _phases_apart(varying, x) * substitute(noise.density, {x: x + centre})
+    return constant, *integrate(integrand, x, noise.low - centre, noise.high - centre)
+
+
+def _centre(noise: Noise) -> sp.Expr:
     """μ, if the density depends on x only through x − μ. Centred noise is symmetric, and has simpler integrals."""
-    shifts = {
-        -node.as_independent(x, as_Add=True)[0] / node.coeff(x) for node in density.atoms(sp.Add) if _is_line(node, x)
-    }
-    return shifts.pop() if len(shifts) == 1 else sp.S.Zero
-
-
-def _is_line(node: sp.Expr, x: sp.Symbol) -> bool:
-    return bool(node.has(x) and node.as_independent(x, as_Add=True)[1] in (x, -x))
+    centres = set()
+    for node in noise.density.atoms(sp.Add):
+        offset, varying = node.as_independent(noise.x, as_Add=True)
+        if varying in (noise.x, -noise.x):
+            centres.add(-offset * noise.x / varying)
+    return centres.pop() if len(centres) == 1 else sp.S.Zero
 
 
 def _phases_apart(score: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """cos(a + ωx) in terms of cos(ωx) and sin(ωx)."""
+    """cos(a + ωx) and sin(a + ωx) in terms of cos(ωx) and sin(ωx)."""
 
     def apart(wave: sp.Expr) -> sp.Expr:
         phase, moving = sp.expand_mul(wave.args[0]).as_independent(x, as_Add=True)
-        phase -= sp.pi / 2 if wave.func is sp.sin else 0
+        if wave.func is sp.sin:
+            phase -= sp.pi / 2
         return sp.cos(phase) * sp.cos(moving) - sp.sin(phase) * sp.sin(moving)
 
     return score.xreplace({wave: apart(wave) for wave in score.atoms(sp.sin, sp.cos) if wave.has(x)})
-
-
-def _trial_value(symbol: sp.Symbol, index: int) -> sp.Expr:
-    """Not 1, at which a missing factor would not show."""
-    size = sp.S(2) if symbol == X else sp.S(3 + index) if symbol.is_integer else sp.Rational(11 + 2 * index, 7)
-    return -size if symbol.is_negative else size
-
-
-def _check_total(density: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> None:
-    """A forgotten normalising factor changes the utility without any other sign."""
-    symbols = sp.Tuple(density, low, high).free_symbols - {x}
-    values = {symbol: _trial_value(symbol, i) for i, symbol in enumerate(sorted(symbols, key=str))}
-    density, low, high = (substitute(expr, values) for expr in (density, low, high))
-    try:
-        total = ball(without_integrals(sp.Integral(density, (x, low, high))))
-    except InputError:  # these trial values are outside the model's range
-        return
-    if abs(total - 1) > 1e-6:
-        raise InputError(f"The density integrates to {total.str(6, radius=False)} at κ = 2, not to 1. Normalise it.")
