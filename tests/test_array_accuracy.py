@@ -87,10 +87,16 @@ def test_a_line_that_only_just_beats_its_price():
     assert found.kappa.tolist() == [[0], [5], [0]] and not found.redone[0]
 
 
+@pytest.mark.parametrize("u", ["tanh(k/2)", "min(k/2, (k + 1)/6)", "Piecewise((k/2, k < 1), (1/2 + log(k)/2, True))"])
+def test_a_price_that_is_exactly_a_threshold_needs_no_mpmath(u):
+    found = sa.solve_array(u, [0.6, 0.1], price=0.3)
+    assert found.kappa.tolist() == [0, 0] and not found.redone
+
+
 def test_exact_ties_need_no_mpmath():
     # The first item's second piece and the second item's first have the same marginal value, w.
     w = np.arange(1, 2001)[:, None] / 10
-    found = sa.solve_array("min(k, (k + 1)/2)", w * [2, 1], 1.5)
+    found = sa.solve_array("sqrt(2) min(k, (k + 1)/2)", w * [2, 1], 1.5)
     assert found.kappa == near([[1, 0.5]] * 2000) and not found.redone.any()
     validity = np.random.default_rng(0).uniform(0.4, 0.9, (2000, 1))
     found = sa.solve_array("min(k, 1)", np.hstack([validity, *[(1 - validity) / 3] * 3]), 2.5)
@@ -117,6 +123,13 @@ def test_items_at_their_bounds_need_no_mpmath():
 def test_a_budget_that_rounds_past_the_bounds_can_be_redone():
     found = sa.solve_array("normcdf(-8) log(k)", [1, 1], 0.1 + 0.2, upper=[0.1, 0.2])
     assert found.redone and found.kappa.tolist() == [0.1, 0.2]
+
+
+def test_an_item_on_its_threshold_is_exactly_dropped():
+    # With u = (a − 1)·log(1 + κ), the first item's marginal value at κ = 1 is the second's at 0.
+    steps = np.arange(1, 9)[:, None] / 1000
+    found = sa.solve_array("(a - 1) log(1 + k)", [1, 1], 1, params={"a": (1 + steps * [2, 1]).round(3)})
+    assert (found.kappa[:, 1] == 0).all()
 
 
 def test_slack_that_cancels():

@@ -123,6 +123,8 @@ class Constants:
 
     def fractions(self, expr: sp.Expr) -> Array:
         """Raises `ArithmeticError` if the value is not found to be a fraction."""
+        if expr.has(sp.Piecewise):
+            raise NotRationalError
         used = {symbol: value for symbol, value in zip(self.symbols, self.values, strict=True) if expr.has(symbol)}
         return compiled((expr,), tuple(used)).bind(_FRACTIONS, [value.fractions() for value in used.values()])(None)
 

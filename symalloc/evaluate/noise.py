@@ -6,6 +6,7 @@ known, so a test of accuracy must be written to fail on NaN.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -77,13 +78,18 @@ def propagated(function: Callable[..., Array], *args: Noisy) -> Noisy:
     return rounded(result, error)
 
 
+@lru_cache(maxsize=4096)
+def _nearest(value: sp.Expr) -> Noisy:
+    number = FLOATS.number(value)
+    is_exact = value in (sp.oo, -sp.oo) or (value.is_Integer and abs(number) < 1 / ROUNDOFF)
+    return Noisy(number, 0.0) if is_exact else rounded(number)
+
+
 class NoisyFloats(Target):
     """Runs a `Program` on `Noisy` numbers."""
 
     def number(self, value: sp.Expr) -> Noisy:
-        number = FLOATS.number(value)
-        is_exact = value in (sp.oo, -sp.oo) or (value.is_Integer and abs(number) < 1 / ROUNDOFF)
-        return Noisy(number, 0.0) if is_exact else rounded(number)
+        return _nearest(value)
 
     def function(self, entry: Function) -> Callable[..., Noisy]:
         return lambda *args: propagated(entry.floats, *args)

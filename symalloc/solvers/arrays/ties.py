@@ -5,13 +5,17 @@ their marginal values are equal in exact arithmetic.
 """
 
 import numpy as np
+import sympy as sp
 
 from symalloc.evaluate.floats import Array
 from symalloc.solvers.arrays.tiles import Segments, Tile
 
 
 def are_exact_ties(tile: Tile, tied: list[Array]) -> Array:
-    """For each problem, whether the segments under the masks all have one marginal value: the price, if it has one."""
+    """For each problem, whether the segments under the masks all have one marginal value: the price, if it has one.
+
+    A segment that is not linear is taken at the start of its piece.
+    """
     count: Array = sum(is_tied.sum(0) for is_tied in tied)
     if tile.batch.has_price:
         is_open = count > 0
@@ -44,13 +48,16 @@ def _have_equal_inputs(segments: Segments, is_tied: Array) -> Array:
 
 
 def _agree_in_fractions(tile: Tile, tied: list[Array], is_open: Array) -> Array:
+    pairs = [(segments, is_tied) for segments, is_tied in zip(tile.segments, tied, strict=True) if is_tied.any()]
+    # Without a price only ratios matter, so a common factor such as √2 can be left out.
+    first_slope: sp.Expr = pairs[0][0].curve.slope_at_start
+    unit = first_slope.as_coeff_Mul()[1] if first_slope.is_number and not tile.batch.has_price else sp.S.One
     found = []
-    for segments, is_tied in zip(tile.segments, tied, strict=True):
-        if is_tied.any():
-            items = segments.items
-            slope = items.constants.where(is_tied).fractions(segments.curve.form.slope)
-            marginal = items.p.where(is_tied).fractions() / items.cost.where(is_tied).fractions() * slope
-            found.append((np.nonzero(is_tied)[1], marginal))
+    for segments, is_tied in pairs:
+        items = segments.items
+        slope = items.constants.where(is_tied).fractions(segments.curve.slope_at_start / unit)
+        marginal = items.p.where(is_tied).fractions() / items.cost.where(is_tied).fractions() * slope
+        found.append((np.nonzero(is_tied)[1], marginal))
 
     common = np.zeros(tile.width, dtype=object)
     if tile.batch.has_price:
