@@ -122,9 +122,9 @@ def test_no_name_hides_a_parameter(tmp_path, name):
     a, path = sp.Symbol(name, positive=True), tmp_path / "sweep.csv"
 
     def run(value, output):
-        return sa.sweep(sp.log(a + sa.kappa), [3, 1], 8, params={a: value}, digits=10, output=output)
+        return sa.sweep(sp.log(a + sa.kappa), [3, 1], 8, params={a: value}, output=output)
 
-    assert run(1, path) == run(1, path) and run(1, path)[0]["kappa_0"] == 6.5
+    assert run(1, path) == run(1, path) and run(1, path)[0]["kappa_0"] == pytest.approx(6.5)
     with pytest.raises(sa.InputError, match="not from this sweep"):
         run(2, path)
     run(2, tmp_path / "other.csv")
