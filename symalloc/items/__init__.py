@@ -1,4 +1,8 @@
-"""Item files: bytes → text or workbook → a grid of cells → a table under its header → arguments for `solve`."""
+"""Item files: a table with one row for each item, read into arguments for `solve`.
+
+The bytes become text (`decoding`, `delimited`) or a sheet (`workbook`), and then a `grid` of cells. `layout` finds the
+header and the items in it, `columns` says what each column is for, and `fields` reads the values.
+"""
 
 from symalloc.items.reader import ItemFileWarning, read_items
 

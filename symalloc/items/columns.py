@@ -1,4 +1,7 @@
-"""What each column of a table is for."""
+"""What each column of a table is for.
+
+A heading gives a column a role, such as the weight, or names a parameter. Other columns are ignored, with a warning.
+"""
 
 import difflib
 from collections.abc import Callable, Collection
@@ -11,6 +14,8 @@ from symalloc.items.values import is_number
 from symalloc.symbolic.tokens import canonical_name
 
 _RESULTS = ("kappa", "share", "dropped", "bound")
+"""The columns that symalloc adds when it writes a result. The first three together mark such a file."""
+_SYNONYMS = {"min": "lower", "max": "upper"}
 
 
 def columns_named(table: ItemTable, role: str) -> list[int]:
@@ -26,33 +31,41 @@ def only_column(table: ItemTable, columns: list[int], purpose: str) -> int:
 
 def find_roles(table: ItemTable, parameters: Collection[str]) -> dict[str, int]:
     """The columns of the label, the weight, the bounds and the cost."""
-    headings = table.header.cells
     roles: dict[str, int] = {}
-    spellings = set(map(canonical_name, parameters))
     for role in ("label", "weight", "lower", "upper", "cost"):
         named = columns_named(table, role)
-        # With a parameter p, the column p is the parameter if another column can be the weight.
-        free = [column for column in named if _spelling(headings[column]) not in spellings]
-        if len(free) > 1:
-            folded = {spelling.casefold() for spelling in spellings - {_spelling(headings[i]) for i in named}}
-            free = [column for column in free if plain_name(headings[column]) not in folded] or free
+        free = _not_parameters(table, named, parameters)
         if named and not free and role != "weight":
             problem = f"This could be the {role} column or the utility's parameter. Rename the parameter."
             raise table.grid.error(table.header, named[0], problem)
-        if role == "label" and free:
-            roles[role] = min(free, key=lambda column: list(ROLES).index(plain_name(headings[column])))
+        if role == "label" and free:  # "item" is preferred to "label", and that to "name"
+            roles[role] = min(free, key=lambda column: list(ROLES).index(plain_name(table.header.cells[column])))
         elif named:
             roles[role] = only_column(table, free or named, f"the {role}")
-    if (
-        "label" not in roles
-        and not headings[0]
-        and all(row.cell(0) and not is_number(row.cell(0)) for row in table.rows)
-    ):
-        roles["label"] = 0  # as pandas and R write the names of rows
+    if "label" not in roles and _has_row_names(table):
+        roles["label"] = 0
     return roles
 
 
+def _not_parameters(table: ItemTable, columns: list[int], parameters: Collection[str]) -> list[int]:
+    """With a parameter p, the column p is the parameter. So is the column P, if that settles which is the weight."""
+    headings = table.header.cells
+    spellings = set(map(canonical_name, parameters))
+    free = [column for column in columns if _spelling(headings[column]) not in spellings]
+    if len(free) <= 1:
+        return free
+    unmatched = spellings - {_spelling(headings[column]) for column in columns}
+    folded = {spelling.casefold() for spelling in unmatched}
+    return [column for column in free if plain_name(headings[column]) not in folded] or free
+
+
+def _has_row_names(table: ItemTable) -> bool:
+    """A first column of text without a heading, as pandas and R write it."""
+    return not table.header.cells[0] and all(row.cell(0) and not is_number(row.cell(0)) for row in table.rows)
+
+
 def match_parameter_columns(table: ItemTable, parameters: Collection[str], taken: Collection[int]) -> dict[str, int]:
+    """The column of each parameter that has one: first in the exact letter case, and then in any."""
     found: dict[str, int] = {}
     folds: tuple[Callable[[str], str], ...] = (str, str.casefold)
     for fold in folds:
@@ -92,19 +105,26 @@ def note_ignored(table: ItemTable, used: Collection[int], parameters: Collection
     for column in range(max(len(row.cells) for row in (header, *table.rows))):
         heading = header.cell(column)
         if column not in used and (heading or any(row.cell(column) for row in table.rows)):
-            name = plain_name(heading)
-            near = difflib.get_close_matches({"min": "lower", "max": "upper"}.get(name, name), list(wanted), 1, 0.75)
-            hint = f"; did you mean {wanted[near[0]]!r}?" if near and near[0] != name else ""
-            hint = hint or ("" if is_known or not heading else _stray_text(table, column))
+            hint = _likely_misspelling(heading, wanted)
+            if not hint and heading and not is_known:
+                hint = _stray_text(table, column)
             ignored.append(f"{brief(heading) if heading else 'no heading'} (column {grid.position(column)}{hint})")
     if ignored:
         grid.notes.append(f"{grid.name}: ignored {', '.join(ignored)}.")
 
 
+def _likely_misspelling(heading: str, wanted: dict[str, str]) -> str:
+    """`wanted` maps each heading that would have been used, in lower case, to its proper spelling."""
+    name = plain_name(heading)
+    near = difflib.get_close_matches(_SYNONYMS.get(name, name), list(wanted), n=1, cutoff=0.75)
+    return f"; did you mean {wanted[near[0]]!r}?" if near and near[0] != name else ""
+
+
 def _stray_text(table: ItemTable, column: int) -> str:
     """Why a column that is mostly numbers did not become a parameter."""
-    texts = [row for row in table.rows if row.cell(column) and not is_numeral(row.cell(column))]
-    if not 0 < len(texts) * 2 <= sum(bool(row.cell(column)) for row in table.rows):
+    filled = [row for row in table.rows if row.cell(column)]
+    texts = [row for row in filled if not is_numeral(row.cell(column))]
+    if not texts or len(texts) > len(filled) / 2:
         return ""
     return f"; {brief(texts[0].cell(column))} in row {texts[0].number} is not a number"
 

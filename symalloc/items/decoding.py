@@ -1,4 +1,7 @@
-"""Bytes to text: by the byte-order mark, the encoding given, UTF-8, or Windows-1252 where that reads as Western."""
+"""Bytes to text: by the byte-order mark, the encoding given, UTF-8, or Windows-1252 where that reads as Western.
+
+No other code page is guessed, since a wrong guess would garble the labels without any error.
+"""
 
 import codecs
 import re
@@ -29,10 +32,13 @@ _ACCENTED = "[À-ÖØ-öø-ÿŒœŠšŽžŸ]"
 _SIGN = "[ƒ†‡ˆ‰˜¡¢¤¥¦¨ª¬¯±²³¶¸¹º¼½¾¿£©§‚„÷]"
 # Other scripts come out of Windows-1252 as words of accents, and other Latin code pages as signs within words.
 _NOT_WESTERN = re.compile(
-    rf"[^\0-\xff{_CP1252}]"
-    rf"|{_ACCENTED}{{4}}|(?<!{_LETTER}){_ACCENTED}{{2,}}(?!{_LETTER})|[^\0-\x7f]{{5}}"
-    rf"|{_LETTER}{_SIGN}+{_LETTER}|{_SIGN}{{2}}|(?![¡¿„‚]){_SIGN}{_ACCENTED}|(?<![\w ])[£¥³¹]{_LETTER}{{2}}"
-    rf"|{_ACCENTED}(?![²³©]){_SIGN}|[a-z][À-ÖØ-ÞŒŠŽŸ‚„]|{_LETTER}‹"
+    rf"[^\0-\xff{_CP1252}]"  # a character that Windows-1252 lacks
+    rf"|{_ACCENTED}{{4}}|[^\0-\x7f]{{5}}"  # a long run of accents
+    rf"|(?<!{_LETTER}){_ACCENTED}{{2,}}(?!{_LETTER})"  # a word of nothing else
+    rf"|{_LETTER}{_SIGN}+{_LETTER}|{_SIGN}{{2}}"  # a sign within a word, or two in a row
+    rf"|(?![¡¿„‚]){_SIGN}{_ACCENTED}|(?<![\w ])[£¥³¹]{_LETTER}{{2}}"  # a sign that starts a word
+    rf"|{_ACCENTED}(?![²³©]){_SIGN}|{_LETTER}‹"  # a sign that ends one
+    rf"|[a-z][À-ÖØ-ÞŒŠŽŸ‚„]"  # a capital or an opening quotation mark after a small letter
 )
 _REMEDY = (
     "Save the file as UTF-8, or name its encoding with encoding= (--encoding): cp1252 for Western Europe, cp1250 for "
@@ -48,9 +54,10 @@ def decode(name: str, data: bytes, encoding: str | None) -> tuple[str, str | Non
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     text = _decode_as(name, data, known) if known else data.decode("utf-8", "surrogateescape")
-    if len(_CONTROL.findall(start_of_text := text[:4096])) * 100 > len(start_of_text) or text.startswith("\0"):
+    if _is_binary(text):
         raise InputError(f"{name} is a binary file. Give a CSV, TSV or xlsx file.")
-    if known or not (first := _UNDECODED.search(text)):
+    first = _UNDECODED.search(text)
+    if known or not first:
         return text, None
     # First as UTF-8 with stray bytes, which is what editing on two systems leaves.
     for western in (text.translate(_AS_CP1252), data.decode("cp1252", "replace")):
@@ -64,7 +71,13 @@ def decode(name: str, data: bytes, encoding: str | None) -> tuple[str, str | Non
     return text, None
 
 
+def _is_binary(text: str) -> bool:
+    start = text[:4096]
+    return text.startswith("\0") or len(_CONTROL.findall(start)) > len(start) / 100
+
+
 def check_decoded(text: str, grid: Grid) -> None:
+    """Refuse bytes that `decode` left undecided, now that the message can name their cell."""
     if not _UNDECODED.search(text):
         return
     for row in grid.rows:
@@ -75,6 +88,7 @@ def check_decoded(text: str, grid: Grid) -> None:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
+    """In Latin text in UTF-16, every other byte is zero."""
     even, odd = data[:4096:2], data[1:4096:2]
     for high, low, codec in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) * 3 > len(high) and low.count(0) * 10 < len(low):

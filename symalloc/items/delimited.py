@@ -1,4 +1,7 @@
-"""Cut text into a grid, at the separator that gives it a header."""
+"""Cut text into a grid, at the separator that gives it a header.
+
+Each candidate separator is tried on the first rows. Without a header, the file may still be one column of numbers.
+"""
 
 import csv
 import io
@@ -12,7 +15,9 @@ from symalloc.items.numerals import is_numeral
 
 _SEPARATORS = "\t;,|"
 _NO_SEPARATOR = "\x1f"
+"""The csv module needs a delimiter even for one column. This one does not occur in text."""
 _DECLARATION = re.compile(r'"?sep=([\t;,|: ])"?[ \t,;]*(?=\n)', re.IGNORECASE)
+"""A first line such as sep=;, which Excel understands."""
 
 
 def cut_text(name: str, text: str) -> Grid:
@@ -58,20 +63,23 @@ def _first_rows(lines: list[str], separator: str) -> list[Row]:
 
 
 def _find_separator(lines: list[str]) -> str:
+    """The separator, or "" for a single column."""
     samples = {separator: _first_rows(lines, separator) for separator in _SEPARATORS}
     headers = {key: rows[index] for key, rows in samples.items() if (index := find_header(rows)) is not None}
     if headers:
         best = max(headers, key=lambda key: (header_rank(headers[key]), len(headers[key].cells)))
         if len(headers[best].cells) > 1:
             return best
-    elif named := [key for key, rows in samples.items() if any(_names_columns(row) for row in rows)]:
-        return named[0]
+    else:  # headings without a weight among them, which a later message will point out
+        for separator, rows in samples.items():
+            if any(map(_names_columns, rows)):
+                return separator
     # One column, in which a comma belongs to the number, unless the lines only end in a separator.
-    whole = sum(is_numeral(row.cells[0]) for row in _first_rows(lines, _NO_SEPARATOR))
+    uncut_numbers = sum(is_numeral(row.cells[0]) for row in _first_rows(lines, _NO_SEPARATOR))
     for separator, rows in samples.items():
-        if sum(len(row.filled) == 1 and is_numeral(row.filled[0]) for row in rows) > whole:
+        if sum(len(row.filled) == 1 and is_numeral(row.filled[0]) for row in rows) > uncut_numbers:
             return separator
-    if whole or headers:
+    if uncut_numbers or headers:
         return ""
     return max(samples, key=lambda key: sum(len(row.cells) > 1 for row in samples[key]))
 

@@ -15,6 +15,7 @@ from symalloc.symbolic.constants import compare, sign
 
 _DEFAULTS = {"lower": sp.S.Zero, "upper": sp.oo, "cost": sp.S.One}
 _FORMULA_GUARD = re.compile(r"^'(?=\s*[=+\-@＝＋－＠]|[\t\r])")
+"""The apostrophe that keeps a spreadsheet from running a label as a formula."""
 
 
 def read_labels(table: ItemTable, column: int) -> list[str]:
@@ -89,15 +90,23 @@ def _is_blank(cell: str) -> bool:
 
 
 def _direction(number: sp.Expr) -> int | None:
-    return (number.p > 0) - (number.p < 0) if number.is_Rational else 1 if number is sp.oo else sign(number)
+    """The sign, with a short cut for the million rationals that a file may hold."""
+    if not number.is_Rational:
+        return sign(number)
+    if number.p == 0:
+        return 0
+    return 1 if number.p > 0 else -1
 
 
 def _in_range(table: ItemTable, numbers: NumberReader, row: Row, column: int, role: str) -> sp.Expr:
+    """The cell's number, if its role allows it."""
     number = numbers.read(row, column)
     if number is sp.oo and role != "upper":
         needed = "finite"
-    elif _direction(number) not in ((1,) if role == "cost" else (0, 1)):
-        needed = "positive" if role == "cost" else "zero or more"
+    elif role == "cost" and _direction(number) != 1:
+        needed = "positive"
+    elif _direction(number) not in (0, 1):
+        needed = "zero or more"
     else:
         return number
     noun = f"{role} bound" if role in ("lower", "upper") else role

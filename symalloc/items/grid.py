@@ -25,6 +25,8 @@ class UnstoredFormula(str):
 
 
 class Row(NamedTuple):
+    """`number` counts from 1, as an editor or a spreadsheet shows it."""
+
     number: int
     cells: list[str]
 
@@ -38,6 +40,8 @@ class Row(NamedTuple):
 
 @dataclass
 class Grid:
+    """The rows of one file or sheet. `name` is what messages call it."""
+
     name: str
     rows: list[Row]
     """Without the empty ones."""
@@ -69,7 +73,7 @@ class Grid:
     def note_skipped(self, rows: list[Row], reason: str) -> None:
         if rows:
             shown = [f"row {row.number} ({brief(', '.join(row.filled))})" for row in rows[:5]]
-            more = f" and {len(rows) - 5:,} more, up to row {rows[-1].number}" * (len(rows) > 5)
+            more = f" and {len(rows) - 5:,} more, up to row {rows[-1].number}" if len(rows) > 5 else ""
             self.notes.append(f"{self.name}: skipped {', '.join(shown)}{more}: {reason}.")
 
 
@@ -83,4 +87,7 @@ def too_large(name: str, limit: int, things: str) -> InputError:
 
 
 def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+    """A spreadsheet's name for a column: A to Z, then AA."""
+    leading, last = divmod(column, 26)
+    letter = chr(ord("A") + last)
+    return _letters(leading - 1) + letter if leading else letter

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from symalloc.items.grid import Row
 from symalloc.items.numerals import is_numeral
@@ -33,12 +34,23 @@ def role_of(heading: str) -> str | None:
     return ROLES.get(plain_name(heading)) if len(heading) < 100 else None
 
 
-def header_rank(row: Row) -> tuple[int, bool, int] | None:
-    """How much a row looks like the header, as a title or an item may be called "weight" too. None if it cannot be."""
+class Rank(NamedTuple):
+    """How much a row looks like the header. Ranks compare field by field."""
+
+    roles: int
+    has_no_numbers: bool
+    cells: int
+
+
+def header_rank(row: Row) -> Rank | None:
+    """None if the row names no weight. A title or an item may be called "weight" too, so that is not enough."""
     roles = set(map(role_of, row.filled)) - {None}
-    return (len(roles), not any(map(is_numeral, row.filled)), len(row.filled)) if "weight" in roles else None
+    if "weight" not in roles:
+        return None
+    return Rank(len(roles), not any(map(is_numeral, row.filled)), len(row.filled))
 
 
 def find_header(rows: Sequence[Row]) -> int | None:
+    """The index of the best header among the first rows."""
     ranks = {index: rank for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]) if (rank := header_rank(row))}
     return max(ranks, key=ranks.__getitem__, default=None)

@@ -14,13 +14,18 @@ from symalloc.model.problem import MAX_ITEMS
 _COMMENT = re.compile(r"#+(\s|$)|```")
 _RULE = re.compile(r":?[-=]{3,}:?")
 _MEANT_AS_NUMBER = re.compile(
-    r"[^\w#]*\d\S*( \S{1,3})?$|#[A-Z/0]+[!?]?$|\D*\d*[.,]\d+\D*$|(ln|log|exp|sqrt)\b.*\d|(pi|π|inf\w*)$"
+    r"[^\w#]*\d\S*( \S{1,3})?$"  # a digit first, and perhaps a short unit
+    r"|#[A-Z/0]+[!?]?$"  # a spreadsheet's error, such as #DIV/0!
+    r"|\D*\d*[.,]\d+\D*$"  # one decimal amid text
+    r"|(ln|log|exp|sqrt)\b.*\d|(pi|π|inf\w*)$"  # a formula or a constant
 )
 _ADD_HEADER = "Put a header such as item,p above the items, with commas, semicolons or tabs between the columns."
 
 
 @dataclass
 class ItemTable:
+    """`rows` are the items. Numbers in `percent_columns` are hundredths, as their heading or unit says."""
+
     grid: Grid
     header: Row
     rows: list[Row]
@@ -77,6 +82,7 @@ def _under_header(grid: Grid, index: int) -> ItemTable:
 
 
 def _is_units(header: Row, row: Row) -> bool:
+    """Whether the row under the header holds units, or a rule of dashes, rather than an item."""
     if all(_RULE.fullmatch(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in row.filled):
         return not re.search(r"\d", "".join(row.cells))
     labels = [row.cell(column) for column, heading in enumerate(header.cells) if role_of(heading) == "label"]
@@ -95,6 +101,7 @@ def _without_remarks(grid: Grid, header: Row, rows: list[Row]) -> list[Row]:
 
 
 def _bare_column(grid: Grid, decimal: str | None) -> ItemTable:
+    """Without a header, the file must be one column of weights, perhaps under a title."""
     top = grid.rows[:HEADER_SEARCH_ROWS]
     first = next((i for i, row in enumerate(top) if len(row.filled) == 1 and _is_meant_as_number(row.filled[0])), None)
     if first is None or any(role_of(cell) for row in top[:first] for cell in row.filled):
@@ -102,7 +109,8 @@ def _bare_column(grid: Grid, decimal: str | None) -> ItemTable:
     column = top[first].cells.index(top[first].filled[0])
     header = Row(top[first].number, [""] * column + ["p"])
     rows = _without_remarks(grid, header, grid.rows[first:])
-    for row in [*(row for row in top[:first] if any(map(is_numeral, row.cells))), *rows]:
+    titles_with_numbers = [row for row in top[:first] if any(map(is_numeral, row.cells))]
+    for row in titles_with_numbers + rows:
         if len(row.filled) > 1 or not row.cell(column):
             raise grid.error(row, None, f"{brief(', '.join(row.filled))} is not in one column. {_ADD_HEADER}")
     grid.note_skipped(top[:first], "above the numbers")
@@ -120,6 +128,7 @@ def _is_meant_as_number(cell: str) -> bool:
 
 
 def _is_numbered(rows: list[Row]) -> bool:
+    """Whether the rows read 1,… 2,… 3,…, as a column of indices would make them."""
     starts = [row.cells[0].partition(",")[0] if "," in row.cells[0] else None for row in rows]
     return len(rows) > 1 and any(starts == [str(first + i) for i in range(len(rows))] for first in (0, 1))
 
@@ -137,6 +146,7 @@ def _no_weight_column(grid: Grid) -> InputError:
 def _note_gap(table: ItemTable) -> None:
     """In one column an empty row may be a missing weight, and it shifts the items after it."""
     numbers = {row.number for row in table.grid.rows}
-    start = table.header.number if table.grid.headings or table.grid.rows[0] is not table.rows[0] else 1
+    has_title = table.grid.rows[0] is not table.rows[0]
+    start = table.header.number if table.grid.headings or has_title else 1
     if gap := next((number for number in range(start, table.rows[-1].number) if number not in numbers), None):
         table.grid.note_empty(gap)

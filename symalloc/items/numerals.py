@@ -1,4 +1,7 @@
-"""Numbers as people and spreadsheets write them, respelt with a decimal point and no grouping."""
+"""Numbers as people and spreadsheets write them, respelt with a decimal point and no grouping.
+
+A cell is read under both decimal marks. Which reading holds is settled later, from the numbers around it.
+"""
 
 import re
 import unicodedata
@@ -11,11 +14,13 @@ _RESPELT = str.maketrans({
     **{c: " " + unicodedata.normalize("NFKC", c).replace("⁄", "/") for c in "¼½¾⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"},
 })  # fmt: skip
 _FRAME = re.compile(r"'?([-+]?) *([$€£¥₹]?) *([-+]?) *([0-9.,](?:.*[0-9.])?) *([%$€£¥₹]?)")
+"""A sign before or after a currency sign, the digits, and a percent or currency sign behind them."""
 _FRACTION = re.compile(r"(?:([0-9]+) +)?([0-9.,]+) */ *([0-9.,]+)")
 _PLAIN = re.compile(r"(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]+([.,])[0-9]+")
+"""The usual case, such as 0.25: one mark, which cannot be a group separator as in 1,234."""
 _DECIMALS = {
     mark: re.compile(
-        rf"([0-9]*|[1-9][0-9]{{0,2}}([{group} '])[0-9]{{3}}(?:\2[0-9]{{3}})*)"
+        rf"([0-9]*|[1-9][0-9]{{0,2}}([{group} '])[0-9]{{3}}(?:\2[0-9]{{3}})*)"  # perhaps in groups of three
         rf"(?:[{mark}]([0-9]*))?([eE][-+]?[0-9]+)?"
     )
     for mark, group in (".,", ",.")
@@ -46,7 +51,9 @@ def numeral(cell: str) -> Numeral | None:
         return Numeral({".": cell, ",": cell})
     if len(cell) > 40 and "  " in cell:  # runs of spaces would make the patterns slow
         cell = " ".join(cell.split())
-    if not (frame := _FRAME.fullmatch(cell if cell.isascii() else " ".join(cell.translate(_RESPELT).split()))):
+    if not cell.isascii():
+        cell = " ".join(cell.translate(_RESPELT).split())
+    if not (frame := _FRAME.fullmatch(cell)):
         return None
     sign, currency, inner_sign, body, unit = frame.groups()
     if (sign and inner_sign) or (currency and unit):
@@ -71,7 +78,10 @@ def _unsigned(body: str, mark: str) -> str | None:
 
 
 def _decimal(body: str, mark: str) -> str | None:
-    if not (match := _DECIMALS[mark].fullmatch(body)) or not (match[1] or match[3]):
+    if not (match := _DECIMALS[mark].fullmatch(body)):
         return None
-    whole = match[1] if match[1].isdigit() else re.sub(r"\D", "", match[1])
-    return whole + (f".{match[3]}" if match[3] else "") + (match[4] or "")
+    whole, _, places, exponent = match.groups(default="")
+    if not (whole or places):
+        return None
+    digits = whole if whole.isdigit() else re.sub(r"\D", "", whole)
+    return f"{digits}.{places}{exponent}" if places else digits + exponent

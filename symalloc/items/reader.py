@@ -1,4 +1,4 @@
-"""`read_items`."""
+"""`read_items`, which takes a file through each step in turn and then gives all the warnings."""
 
 import warnings
 from typing import Any
@@ -15,36 +15,56 @@ from symalloc.items.totals import without_totals
 from symalloc.items.utilities import Formulas
 from symalloc.items.values import NumberReader, checked_mark
 from symalloc.items.workbook import cut_workbook, is_workbook
+from symalloc.model.inputs import UtilityLike
 from symalloc.model.utility import Utility
 from symalloc.precision import working_bits
 
 
 class ItemFileWarning(UserWarning):
-    """Part of an item file was left out, or read on an assumption."""
+    """Part of an item file was left out, or read on an assumption. The message names the row or the column."""
 
 
 def read_items(
     source: Source,
     *,
-    utility: Any = None,
+    utility: UtilityLike | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> dict[str, Any]:
-    """Keyword arguments for `solve`, from a CSV, TSV or xlsx file, given as a path or an open file.
+    """Keyword arguments for `solve`, from a table with one row for each item.
 
-    The keys are "p" and, where the file has such columns, "lower", "upper", "costs", "u" and "params". `utility` says
-    which columns are parameters, and fills blank utility cells. `encoding`, `decimal` ("." or ",") and `sheet` (a name,
-    or a number from 1) are needed only where the file leaves them open.
+    Args:
+        source: A path or an open file, in CSV, TSV or xlsx. It needs a column of weights, headed p, probability or
+            weight. It may have the columns item, lower, upper, cost and utility, and one for each parameter.
+        utility: The utility, or its name in the catalog. It says which columns are parameters, and fills blank cells
+            in a utility column. Without it and without such a column, every other column of numbers is a parameter.
+        encoding: The text's encoding, if it is not UTF-8, UTF-16, UTF-32 or Windows-1252.
+        decimal: The decimal mark, "." or ",". It is needed only for a number such as 1,250 that reads two ways.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed only if several sheets hold items.
 
-    >>> import io
-    >>> read_items(io.StringIO("Item;Weight;Upper\\nleft;60%;2,5\\nright;2/5;"))
-    {'p': {'left': 3/5, 'right': 2/5}, 'upper': [5/2, oo]}
+    Returns:
+        A dict. Its "p" holds the weights, by label if the items have labels, and otherwise as a list. Where the file
+        has such columns, "lower", "upper", "costs" and "u" are lists, and "params" has a list for each parameter.
+        Numbers are exact.
+
+    Raises:
+        InputError: The file cannot be read, or a cell cannot be used. The message names the row and the column.
+
+    Warns:
+        ItemFileWarning: Something was left out or assumed, such as a title, a total or an unknown column.
+
+    Example:
+        >>> import io
+        >>> read_items(io.StringIO("Item;Weight;Upper\\nleft;60%;2,5\\nright;2/5;"))
+        {'p': {'left': 3/5, 'right': 2/5}, 'upper': [5/2, oo]}
     """
     mark = checked_mark(decimal)
     grid = _cut(*load(source), encoding, sheet)
     with working_bits():
-        items = _interpret(find_table(grid, mark), None if utility is None else named_or_written(utility), mark)
+        table = find_table(grid, mark)
+        default = None if utility is None else named_or_written(utility)
+        items = _interpret(table, default, mark)
     for note in dict.fromkeys(grid.notes):
         warnings.warn(note, ItemFileWarning, stacklevel=2)
     return items
@@ -66,46 +86,58 @@ def _cut(name: str, content: bytes | str, encoding: str | None, sheet: str | int
 
 
 def _interpret(table: ItemTable, default: Utility | None, mark: str | None) -> dict[str, Any]:
+    # The utilities come first, since their parameters say what the other columns are.
     utility_column = _utility_column(table, default)
     written = {row.cell(utility_column) for row in table.rows} if utility_column is not None else {""}
     formulas = Formulas(written, default)
-    parameters = formulas.parameters
-    roles = columns.find_roles(table, parameters)
-    taken = [*roles.values(), *([] if utility_column is None else [utility_column])]
-    is_known = default is not None or utility_column is not None
-    found = (
-        columns.match_parameter_columns(table, parameters, taken) if is_known else columns.numeric_columns(table, taken)
-    )
-    check_widths(table, max(*taken, *found.values(), 0))
+    roles = columns.find_roles(table, formulas.parameters)
+    taken = list(roles.values())
+    if utility_column is not None:
+        taken.append(utility_column)
+    has_utility = default is not None or utility_column is not None
+    if has_utility:
+        parameter_columns = columns.match_parameter_columns(table, formulas.parameters, taken)
+    else:
+        parameter_columns = columns.numeric_columns(table, taken)
+    check_widths(table, last_used=max(*taken, *parameter_columns.values(), 0))
 
-    numeric = [*(column for role, column in roles.items() if role != "label"), *found.values()]
+    numeric = [column for role, column in roles.items() if role != "label"] + list(parameter_columns.values())
     numbers = NumberReader(table, numeric, mark)
     table.rows = without_totals(table, numbers, roles["weight"], roles.get("label"))
+    items = _weights_bounds_and_costs(table, numbers, roles)
+    if utility_column is not None:
+        items["u"] = formulas.read(table, utility_column, numbers.has_decimal_commas)
+
+    utilities = items.get("u", [default] * len(table.rows))
+    in_use = {symbol.name for one in set(utilities) - {None} for symbol in one.parameters}
+    if has_utility:
+        parameter_columns = {name: column for name, column in parameter_columns.items() if name in in_use}
+    for name, column in parameter_columns.items():
+        items.setdefault("params", {})[name] = fields.read_parameter(table, numbers, column, name, utilities)
+
+    for column in sorted(table.percent_columns.intersection(numeric) - {roles["weight"]}):
+        table.grid.note(table.header, column, "These are percentages, so 50 was read as 0.5.")
+    columns.note_ignored(table, [*taken, *parameter_columns.values()], in_use - parameter_columns.keys(), has_utility)
+    return items
+
+
+def _weights_bounds_and_costs(table: ItemTable, numbers: NumberReader, roles: dict[str, int]) -> dict[str, Any]:
     weights = fields.read_weights(table, numbers, roles["weight"])
-    items: dict[str, Any] = {
-        "p": dict(zip(fields.read_labels(table, roles["label"]), weights, strict=True)) if "label" in roles else weights
-    }
+    items: dict[str, Any] = {"p": weights}
+    if "label" in roles:
+        items["p"] = dict(zip(fields.read_labels(table, roles["label"]), weights, strict=True))
     for role, key in (("lower", "lower"), ("upper", "upper"), ("cost", "costs")):
         if role in roles:
             items[key] = fields.read_optional(table, numbers, roles[role], role)
     if "lower" in items and "upper" in items:
         fields.check_order(table, roles["lower"], roles["upper"], items)
-    if utility_column is not None:
-        items["u"] = formulas.read(table, utility_column, numbers.has_decimal_commas)
-    utilities = items.get("u", [default] * len(table.rows))
-    in_use = {symbol.name for one in set(utilities) - {None} for symbol in one.parameters}
-    found = {name: column for name, column in found.items() if name in in_use or not is_known}
-    if found:
-        items["params"] = {
-            name: fields.read_parameter(table, numbers, column, name, utilities) for name, column in found.items()
-        }
-    for column in sorted(table.percent_columns.intersection(numeric) - {roles["weight"]}):
-        table.grid.note(table.header, column, "These are percentages, so 50 was read as 0.5.")
-    columns.note_ignored(table, [*taken, *found.values()], in_use - found.keys(), is_known)
     return items
 
 
 def _utility_column(table: ItemTable, default: Utility | None) -> int | None:
+    """A column that is blank throughout counts only if there is a default to fill it."""
     named = columns.columns_named(table, "utility")
-    column = columns.only_column(table, named, "the utility") if named else None
-    return column if column is not None and (default or any(row.cell(column) for row in table.rows)) else None
+    if not named:
+        return None
+    column = columns.only_column(table, named, "the utility")
+    return column if default or any(row.cell(column) for row in table.rows) else None

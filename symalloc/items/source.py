@@ -44,4 +44,5 @@ def _read_to_limit(file: IO[Any]) -> bytes | str:
     while parts[-1] and room > 0 and not (hasattr(file, "isatty") and file.isatty()):
         parts.append(file.read(room))
         room -= len(parts[-1])
-    return parts[0][:0].join(parts)
+    nothing = parts[0][:0]  # of the same type: bytes or text
+    return nothing.join(parts)

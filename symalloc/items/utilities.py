@@ -33,7 +33,8 @@ class Formulas:
         utilities = []
         for row in table.rows:
             check_stored(table.grid, row, column)
-            found = self._as_written[cell := row.cell(column)]
+            cell = row.cell(column)
+            found = self._as_written[cell]
             if decimal_commas and isinstance(other := self._with_points.get(cell), Utility):
                 found = other if isinstance(found, str) else f"A comma in {brief(cell)} {_TWO_WAYS}"
             if isinstance(found, str):

@@ -43,9 +43,7 @@ class NumberReader:
 
     def __init__(self, table: ItemTable, columns: Iterable[int], decimal: str | None) -> None:
         self._table, self._grid, self._decimal = table, table.grid, decimal
-        typed = {
-            column: {cell for row in table.rows if type(cell := row.cell(column)) is str and cell} for column in columns
-        }
+        typed = {column: _typed_cells(table, column) for column in columns}
         self._numerals = {cell: numeral(cell) for cell in set().union(*typed.values())}
         self._marks = {column: self._marks_shown(cells) for column, cells in typed.items()}
         self._all_marks: set[str] = set().union(*self._marks.values())
@@ -62,7 +60,8 @@ class NumberReader:
     def read(self, row: Row, column: int) -> sp.Expr:
         """Of a cell that is not blank. It may be `oo`."""
         cell = row.cell(column)
-        if (value := self._known.get(key := (column, type(cell), cell))) is None:
+        key = column, type(cell), cell  # a stored 1.234 and a typed one may differ
+        if (value := self._known.get(key)) is None:
             check_stored(self._grid, row, column)
             try:
                 value = self._known[key] = self._value(row, column, cell)
@@ -71,6 +70,7 @@ class NumberReader:
         return value
 
     def _marks_shown(self, cells: set[str]) -> set[str]:
+        """The decimal marks of the numbers that read only one way."""
         found = (self._numerals[cell] for cell in cells)
         return {mark for one in found if one and len(one.readings) == 1 for mark in one.readings}
 
@@ -111,6 +111,12 @@ class NumberReader:
             reason = f"as other numbers have a decimal {_MARK_NAMES[mark]}"
             self._grid.note(row, column, f"{brief(cell)} was read as {readings[mark]}, {reason}. {_REMEDY}")
         return readings[mark]
+
+
+def _typed_cells(table: ItemTable, column: int) -> set[str]:
+    """Those that hold text. A number that a workbook stores as one says nothing of the writer's decimal mark."""
+    cells = (row.cell(column) for row in table.rows)
+    return {cell for cell in cells if cell and type(cell) is str}
 
 
 def _as_fraction(text: str) -> Fraction | None:

@@ -1,4 +1,7 @@
-"""The sheet of an xlsx workbook that holds the items, as a grid."""
+"""The sheet of an xlsx workbook that holds the items, as a grid.
+
+Each cell becomes text, marked if it was stored as a number or a date, so that the rest reads it like a CSV file.
+"""
 
 import datetime
 import io
@@ -29,6 +32,10 @@ from symalloc.items.numerals import is_numeral
 
 MAX_UNPACKED_BYTES = 200_000_000
 
+Sheet = Any
+Cell = Any
+"""openpyxl is loaded only for workbooks, and does not declare its types."""
+
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
@@ -56,16 +63,16 @@ def _read(name: str, data: bytes, sheet: str | int | None) -> Grid:
     sheets = _worksheets(data, values=True)
     title = _only_plausible(name, sheets) if sheet is None else _named(name, list(sheets), sheet)
     grid = Grid(f"{name}, sheet {title!r}", [], None)
-    if sheet is None and (others := [key for key in sheets if key != title and any(_rows(name, sheets[key]))]):
-        grid.notes.append(f"{grid.name} was read, and not {_listed(others)}. Choose with sheet= (--sheet).")
-    rows, doubtful = {}, set()
+    if sheet is None:
+        others = [other for other in sheets if other != title and any(_rows(name, sheets[other]))]
+        if others:
+            grid.notes.append(f"{grid.name} was read, and not {_listed(others)}. Choose with sheet= (--sheet).")
+    rows: dict[int, Row] = {}
+    doubtful: set[tuple[int, int]] = set()
     for number, cells in _cells(name, sheets[title]):
         rows[number] = Row(number, list(map(_text, cells)))
-        for column, cell in enumerate(cells):
-            is_stored = hasattr(cell, "coordinate")
-            if is_stored and cell.data_type == "n" and (cell.value is None or (uncalculated and cell.value == 0)):
-                doubtful.add((number, column))
-    if doubtful and _may_have_formulas(data):
+        doubtful.update((number, column) for column, cell in enumerate(cells) if _may_lack_value(cell, uncalculated))
+    if doubtful and _may_have_formulas(data):  # only a second reading shows which cells are formulas
         for number, cells in _cells(name, _worksheets(data, values=False)[title]):
             for column, cell in enumerate(cells):
                 if cell.data_type == "f" and (number, column) in doubtful:
@@ -75,7 +82,13 @@ def _read(name: str, data: bytes, sheet: str | int | None) -> Grid:
     return grid
 
 
-def _fill_merged(grid: Grid, rows: dict[int, Row], data: bytes, sheet: Any) -> None:
+def _may_lack_value(cell: Cell, uncalculated: bool) -> bool:
+    """Whether the cell looks as a formula does that was never worked out."""
+    is_stored = hasattr(cell, "coordinate")
+    return is_stored and cell.data_type == "n" and (cell.value is None or (uncalculated and cell.value == 0))
+
+
+def _fill_merged(grid: Grid, rows: dict[int, Row], data: bytes, sheet: Sheet) -> None:
     """A number merged down a column is meant for each of its rows. Merged text may be a heading, so it is not."""
     from openpyxl.utils import range_boundaries
 
@@ -87,8 +100,8 @@ def _fill_merged(grid: Grid, rows: dict[int, Row], data: bytes, sheet: Any) -> N
         if value and bottom > top and not is_numeral(value):
             grid.notes.append(f"{grid.name}: {cells} are merged, and their text counts for row {top} alone.")
         elif value:
-            for row in (rows[number] for number in range(top + 1, min(bottom, max(rows)) + 1) if number in rows):
-                if any(row.cells):
+            for number in range(top + 1, min(bottom, max(rows)) + 1):
+                if (row := rows.get(number)) and any(row.cells):
                     row.cells.extend([""] * (column - len(row.cells)))
                     row.cells[column - 1] = value
 
@@ -100,14 +113,14 @@ def _may_have_formulas(data: bytes) -> bool:
         return any(b"</f>" in part or b":f>" in part for part in parts)
 
 
-def _worksheets(data: bytes, values: bool) -> dict[str, Any]:
+def _worksheets(data: bytes, values: bool) -> dict[str, Sheet]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
-def _cells(name: str, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+def _cells(name: str, sheet: Sheet) -> Iterator[tuple[int, tuple[Cell, ...]]]:
     sheet.reset_dimensions()  # some writers state too small a range, and rows outside it would be lost
     count = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
@@ -120,21 +133,28 @@ def _cells(name: str, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
             yield number, cells
 
 
-def _rows(name: str, sheet: Any) -> Iterator[Row]:
+def _rows(name: str, sheet: Sheet) -> Iterator[Row]:
     rows = (Row(number, list(map(_text, cells))) for number, cells in _cells(name, sheet))
     return (row for row in rows if any(row.cells))
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Cell) -> str:
     value = cell.value
     if value is None:
         return ""
-    if isinstance(value, (str, bool)):
-        return cleaned(value) if isinstance(value, str) else str(value).upper()
+    if isinstance(value, str):
+        return cleaned(value)
+    if isinstance(value, bool):
+        return str(value).upper()
     if not isinstance(value, (int, float)):
         is_day = isinstance(value, datetime.datetime) and value.time() == datetime.time()
         return StoredDate(value.date() if is_day else value)
-    style, digits = cell.number_format, repr(value).removesuffix(".0")
+    return _number_text(value, cell.number_format)
+
+
+def _number_text(value: float, style: str) -> StoredNumber:
+    """Unrounded, but as a percentage, as a fraction or with leading zeros if the cell's style shows it so."""
+    digits = repr(value).removesuffix(".0")
     if style.endswith("%") and not style.endswith("\\%"):
         sign, figures, exponent = Decimal(digits).as_tuple()
         return StoredNumber(f"{Decimal((sign, figures, int(exponent) + 2)):f}%")
@@ -143,7 +163,8 @@ def _text(cell: Any) -> str:
     return StoredNumber(digits.zfill(len(style)) if set(style) == {"0"} and digits.isdigit() else digits)
 
 
-def _only_plausible(name: str, sheets: dict[str, Any]) -> str:
+def _only_plausible(name: str, sheets: dict[str, Sheet]) -> str:
+    """The one sheet that looks most like a table of items."""
     visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"] or list(sheets)
     if len(visible) == 1:
         return visible[0]
@@ -171,7 +192,8 @@ def _has_bare_column(rows: list[Row]) -> bool:
 def _named(name: str, titles: list[str], sheet: str | int) -> str:
     by_position = {str(position): title for position, title in enumerate(titles, 1)}
     by_name = {cleaned(title).casefold(): title for title in titles}
-    found = (by_position if isinstance(sheet, int) else by_position | by_name).get(cleaned(str(sheet)).casefold())
+    choices = by_position if isinstance(sheet, int) else by_position | by_name
+    found = choices.get(cleaned(str(sheet)).casefold())
     if found is None:
         raise InputError(
             f"{name} has no sheet {brief(sheet)}. Give sheet= (--sheet) one of {_listed(titles)}, or its number from 1."
