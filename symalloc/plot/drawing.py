@@ -1,15 +1,23 @@
-"""Draw a panel's table on matplotlib axes."""
+"""Draw a panel's table on matplotlib axes. Nothing is computed here: the numbers come from `series`."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from itertools import cycle, groupby
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symalloc.errors import MissingExtraError
 from symalloc.formats.table import Table
 
 Axes = Any
+Figure = Any
+"""matplotlib is optional, so its classes cannot be imported for annotations."""
+Floats = NDArray[np.float64]
+Row = Mapping[str, Any]
+
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 GUIDE = {"color": "0.45", "linewidth": 1}
@@ -17,7 +25,7 @@ POLICY_STYLES = {"optimal": "-", "proportional": "--", "equal": "-."}
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
 
 
-def from_matplotlib(module: str) -> Any:
+def from_matplotlib(module: str) -> ModuleType:
     try:
         return import_module(f"matplotlib.{module}")
     except ImportError:
@@ -25,14 +33,17 @@ def from_matplotlib(module: str) -> Any:
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
-    return from_matplotlib("pyplot").subplots(figsize=(5, 3.8), layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = from_matplotlib("pyplot").subplots(figsize=(5, 3.8), layout="constrained")
+    return ax
 
 
-def column(rows: Any, name: str) -> Any:
+def column(rows: Iterable[Row], name: str) -> Floats:
     return np.array([row[name] for row in rows], dtype=float)
 
 
-def _groups(table: Table, key: str) -> list[tuple[str, Any, list[Any]]]:
+def _groups(table: Table, key: str) -> list[tuple[str, float, list[Row]]]:
+    """For each value in the column `key`: a colour, the value, and its rows."""
     pairs = zip(cycle(COLOURS), groupby(table, lambda row: row[key]))
     return [(colour, value, list(rows)) for colour, (value, rows) in pairs]
 
@@ -50,15 +61,17 @@ def utility(ax: Axes, table: Table) -> Axes:
     return finish(ax, "resource κ", "utility u(κ)", legend=False)
 
 
-def marginals(ax: Axes, table: Table, names: list[str], p: Any, kappa: Any, level: float) -> Axes:
+def marginals(ax: Axes, table: Table, names: list[str], p: Sequence[float], kappa: Floats, multiplier: float) -> Axes:
     x, slopes = column(table, "kappa"), column(table, "f")
     for colour, name, weight, amount in zip(cycle(COLOURS), names, p, kappa):
-        ax.plot(x, weight * slopes if weight else 0 * x, color=colour, label=name + " (dropped)" * int(amount == 0))
+        values = weight * slopes if weight else np.zeros_like(x)  # f(0) may be infinite
+        ax.plot(x, values, color=colour, label=name if amount else f"{name} (dropped)")
         if amount:
-            ax.plot([amount, amount], [0, level], ":", color=colour, marker="o", markevery=[1])
-    ax.axhline(level, linestyle="--", label=f"λ = {level:.3g}", **GUIDE)
-    top = max(p) * (slopes[0] if np.isfinite(slopes[0]) else slopes[len(slopes) // 20])
-    ax.set(xlim=(0, x[-1]), ylim=(0, 1.05 * max(top, level) or 1))
+            ax.plot([amount, amount], [0, multiplier], ":", color=colour, marker="o", markevery=[1])
+    ax.axhline(multiplier, linestyle="--", label=f"λ = {multiplier:.3g}", **GUIDE)
+    steepest_shown = slopes[0] if np.isfinite(slopes[0]) else slopes[len(slopes) // 20]
+    top = max(max(p) * steepest_shown, multiplier)
+    ax.set(xlim=(0, x[-1]), ylim=(0, 1.05 * top or 1))
     return finish(ax, "resource κ", "marginal value p·f(κ)")
 
 
@@ -89,18 +102,24 @@ def simplex(ax: Axes, table: Table) -> Axes:
 def policies(ax: Axes, table: Table) -> Axes:
     for colour, n, rows in _groups(table, "n"):
         for name, style in POLICY_STYLES.items():
-            ax.plot(
-                column(rows, "validity"),
-                column(rows, name),
-                style,
-                color=colour,
-                label=f"N = {n}" if style == "-" else None,
-            )
+            label = f"N = {n}" if name == "optimal" else None
+            ax.plot(column(rows, "validity"), column(rows, name), style, color=colour, label=label)
     for name, style in POLICY_STYLES.items():
-        ax.plot([], [], style, label=name, **GUIDE)
+        ax.plot([], [], style, label=name, **GUIDE)  # for the legend alone
     low, high = ax.get_ylim()
     finish(ax, "cue validity p₁", "overall utility U", legend=False).set_ylim(low, high + 0.3 * (high - low))
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper left")
+    return ax
+
+
+def allocation(ax: Axes, budgets: Floats, kappa: Floats, names: list[str], entries: Sequence[float]) -> Axes:
+    """`kappa` has a row for each budget, and `entries` are the budgets at which an item enters."""
+    for colour, name, amounts in zip(cycle(COLOURS), names, kappa.T):
+        ax.plot(budgets, amounts, color=colour, label=name)
+    for entry in entries:
+        ax.axvline(entry, linestyle=":", label="an item enters" if entry == entries[0] else None, **GUIDE)
+    finish(ax, "budget E", "optimal resource κ", legend=False)
+    ax.legend(fontsize="small", framealpha=1, edgecolor="white", loc="upper left")
     return ax
 
 

@@ -1,13 +1,12 @@
-"""One function for each panel. `params` binds the utility's parameters."""
+"""One public function for each panel. Each reads its arguments, gets the numbers from `series`, and draws them."""
 
-from itertools import cycle
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
 from symalloc.errors import AssumptionError
 from symalloc.evaluate.floats import FLOATS
-from symalloc.model.problem import is_sequence
+from symalloc.model.inputs import Number, Params, UtilityLike, Weights
 from symalloc.model.utility import Utility, as_utility, with_values
 from symalloc.plot import drawing, series
 from symalloc.plot.drawing import Axes, axes_or_new
@@ -21,76 +20,237 @@ MAX_NAMED_ITEMS = 12
 
 
 @working_bits()
-def bound(u: Any, params: Any) -> Utility:
+def bound(u: UtilityLike, params: Params | None) -> Utility:
     return with_values(as_utility(u), params)
 
 
-def _one(value: Any, name: str) -> float:
+def _positive_float(value: Number, name: str) -> float:
     return series.positive_floats([value], name)[0]
 
 
-def _names(labels: tuple[Any, ...], p: Any) -> list[str]:
-    """A dollar sign would start matplotlib's mathematics, and a leading underscore hides an entry."""
+def _legend_names(labels: Sequence[Hashable], p: Sequence[float]) -> list[str]:
     if len(labels) > MAX_NAMED_ITEMS:
-        return ["_"] * len(labels)
-    named = ("" if label == index else f" {label}: " for index, label in enumerate(labels))
-    return [f"{name}p = {weight:.3g}".replace("$", r"\$") for name, weight in zip(named, p, strict=True)]
+        return ["_"] * len(labels)  # matplotlib hides an entry that starts with an underscore
+    names = []
+    for index, (label, weight) in enumerate(zip(labels, p, strict=True)):
+        prefix = "" if label == index else f" {label}: "  # the space keeps a label such as _x from being hidden
+        names.append(f"{prefix}p = {weight:.3g}".replace("$", r"\$"))  # a dollar sign would start mathematics
+    return names
 
 
-def utility(u: Any, upto: Any = 40, *, params: Any = None, ax: Axes | None = None) -> Axes:
-    """u against κ."""
-    table = series.curve(bound(u, params), _one(upto, "upto"))
+def utility(u: UtilityLike, upto: Number = 40, *, params: Params | None = None, ax: Axes | None = None) -> Axes:
+    """Draw u against κ. It may have any shape.
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        upto: The largest κ shown.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> utility("1 - exp(-k/10)", upto=30).get_ylabel()
+        'utility u(κ)'
+    """
+    table = series.curve(bound(u, params), _positive_float(upto, "upto"))
     return drawing.utility(axes_or_new(ax), table)
 
 
-def marginals(u: Any, p: Any, budget: Any, *, params: Any = None, ax: Axes | None = None) -> Axes:
-    """Each item's pᵢ·f(κ) and the level λ. An item gets resource up to where its curve meets the level."""
-    own, amount, (labels, weights) = bound(u, params), _one(budget, "The budget"), series.labelled_floats(p)
-    best, table = solve_array(own, weights, amount), series.curve(own, amount)
-    return drawing.marginals(
-        axes_or_new(ax), table, _names(labels, weights), weights, best.kappa, float(best.multiplier)
-    )
+def marginals(
+    u: UtilityLike, p: Weights, budget: Number, *, params: Params | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw each item's marginal value pᵢ·f(κ), and the multiplier λ at the optimum.
+
+    An item gets resource up to where its curve falls to λ. It is dropped if its curve starts at or below λ.
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        p: The items' weights. The keys of a mapping label the curves.
+        budget: The budget E.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        AssumptionError: u is not increasing and concave on the range that an item can reach.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> marginals("1 - exp(-k/10)", [0.6, 0.3, 0.1], 20).get_legend().get_texts()[2].get_text()
+        'p = 0.1 (dropped)'
+    """
+    u = bound(u, params)
+    amount = _positive_float(budget, "The budget")
+    labels, weights = series.labelled_floats(p)
+    best = solve_array(u, weights, amount)
+    table, names = series.curve(u, amount), _legend_names(labels, weights)
+    return drawing.marginals(axes_or_new(ax), table, names, weights, best.kappa, float(best.multiplier))
 
 
-def shares(u: Any, budgets: Any = BUDGETS, *, params: Any = None, ax: Axes | None = None) -> Axes:
-    """An item's share of the budget against its probability, for two items (the paper's Figure 3A)."""
+def shares(
+    u: UtilityLike,
+    budgets: Number | Iterable[Number] = BUDGETS,
+    *,
+    params: Params | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw an item's optimal share of the budget against its probability, for two items (the paper's Figure 3A).
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        budgets: One budget, or several. Each gets a curve.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        AssumptionError: u is not increasing and concave on the range that an item can reach.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> shares("1 - exp(-k/10)", budgets=[5, 20]).get_xlabel()
+        'probing probability p₁'
+    """
     table = series.shares(bound(u, params), series.positive_floats(budgets, "A budget"))
     return drawing.shares(axes_or_new(ax), table)
 
 
-def simplex(u: Any, budget: Any = 20, *, params: Any = None, ax: Axes | None = None) -> Axes:
-    """Arrows from p to κ/E, for three items (Figure 3B)."""
-    table = series.simplex(bound(u, params), _one(budget, "The budget"))
+def simplex(u: UtilityLike, budget: Number = 20, *, params: Params | None = None, ax: Axes | None = None) -> Axes:
+    """Draw arrows from the probabilities p of three items to their optimal shares κ/E (the paper's Figure 3B).
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        budget: The budget E.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        AssumptionError: u is not increasing and concave on the range that an item can reach.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> simplex("1 - exp(-k/10)", budget=5).get_legend().get_texts()[-1].get_text()
+        'drops an item'
+    """
+    table = series.simplex(bound(u, params), _positive_float(budget, "The budget"))
     return drawing.simplex(axes_or_new(ax), table)
 
 
-def policies(u: Any, budget: Any = 20, n: Any = SET_SIZES, *, params: Any = None, ax: Axes | None = None) -> Axes:
-    """Overall utility of the optimal, proportional and equal policies against cue validity (Figure 3C)."""
-    table = series.policies(bound(u, params), n if is_sequence(n) else [n], _one(budget, "The budget"))
+def policies(
+    u: UtilityLike,
+    budget: Number = 20,
+    n: int | Iterable[int] = SET_SIZES,
+    *,
+    params: Params | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the overall utility of the optimal, proportional and equal policies (the paper's Figure 3C).
+
+    One item is cued, and is probed with a probability called the cue's validity. The others share the rest equally.
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        budget: The budget E.
+        n: The number of items, or several numbers, each at least 2.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        AssumptionError: u is not increasing and concave on the range that an item can reach.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> policies("1 - exp(-k/10)", budget=20, n=4).get_xlabel()
+        'cue validity p₁'
+    """
+    table = series.policies(bound(u, params), series.listed(n), _positive_float(budget, "The budget"))
     return drawing.policies(axes_or_new(ax), table)
 
 
 def critical_validity(
-    u: Any, upto: Any = 100, n: Any = SET_SIZES, *, params: Any = None, ax: Axes | None = None
+    u: UtilityLike,
+    upto: Number = 100,
+    n: int | Iterable[int] = SET_SIZES,
+    *,
+    params: Params | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """P* against the budget, by set size (Figure 3D)."""
-    table = series.critical_validities(bound(u, params), n if is_sequence(n) else [n], _one(upto, "upto"))
+    """Draw the cue validity P* from which the uncued items are dropped, against the budget (the paper's Figure 3D).
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        upto: The largest budget shown.
+        n: The number of items, or several numbers, each at least 2.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        AssumptionError: u is not increasing and concave on the range that an item can reach.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> critical_validity("1 - exp(-k/10)", upto=50, n=[2, 4]).get_ylabel()
+        'critical validity P*'
+    """
+    table = series.critical_validities(bound(u, params), series.listed(n), _positive_float(upto, "upto"))
     return drawing.critical_validities(axes_or_new(ax), table)
 
 
-def allocation(u: Any, p: Any, upto: Any = 50, *, params: Any = None, ax: Axes | None = None) -> Axes:
-    """Each item's κ against the budget, with the budgets at which items enter."""
-    own, end, (labels, weights) = bound(u, params), _one(upto, "upto"), series.labelled_floats(p)
+def allocation(
+    u: UtilityLike, p: Weights, upto: Number = 50, *, params: Params | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw each item's optimal κ against the budget, and mark the budgets at which items enter.
+
+    Args:
+        u: The utility: a `Utility`, a SymPy expression or text.
+        p: The items' weights. The keys of a mapping label the curves.
+        upto: The largest budget shown.
+        params: One value for each of u's parameters, by name.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: An argument cannot be used, or a parameter has no value.
+        AssumptionError: u is not increasing and concave on the range that an item can reach.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> allocation("1 - exp(-k/10)", {"left": 0.7, "right": 0.3}).get_xlabel()
+        'budget E'
+    """
+    u = bound(u, params)
+    end = _positive_float(upto, "upto")
+    labels, weights = series.labelled_floats(p)
     try:
-        entries = sorted({x for x in map(FLOATS.number, entry_budgets(own, p)) if 0 < x < end})
+        entries = sorted({x for x in map(FLOATS.number, entry_budgets(u, p)) if 0 < x < end})
     except AssumptionError:  # u stops being concave before the last item enters, perhaps beyond this plot
         entries = []
     budgets = np.union1d(np.linspace(0, end, series.POINTS), entries)
-    kappa, ax = solve_array(own, weights, budgets).kappa, axes_or_new(ax)
-    for colour, name, amounts in zip(cycle(drawing.COLOURS), _names(labels, weights), kappa.T):
-        ax.plot(budgets, amounts, color=colour, label=name)
-    for entry in entries:
-        ax.axvline(entry, linestyle=":", label="an item enters" if entry == entries[0] else None, **drawing.GUIDE)
-    drawing.finish(ax, "budget E", "optimal resource κ", legend=False)
-    ax.legend(fontsize="small", framealpha=1, edgecolor="white", loc="upper left")
-    return ax
+    kappa = solve_array(u, weights, budgets).kappa
+    return drawing.allocation(axes_or_new(ax), budgets, kappa, _legend_names(labels, weights), entries)

@@ -1,16 +1,17 @@
-"""The paper's figures, as files."""
+"""The paper's figures, as files. All are drawn before any is written, so an error leaves nothing behind."""
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from symalloc import catalog
 from symalloc.errors import InputError
 from symalloc.formats.files import write_atomically
 from symalloc.formats.notation import shortened, text
 from symalloc.formats.table import Table
+from symalloc.model.inputs import Number, Params, UtilityLike
 from symalloc.model.utility import Utility
 from symalloc.plot import drawing, series
 from symalloc.plot.panels import BUDGETS, SET_SIZES, bound
@@ -21,10 +22,47 @@ MAX_BUDGETS = 6
 FIGURE_1_WEIGHTS = (0.6, 0.3, 0.1)
 
 
+class _Drawn(NamedTuple):
+    """A figure, with the numbers behind each panel under the panel's letter."""
+
+    name: str
+    figure: drawing.Figure
+    tables: dict[str, Table]
+
+
 def figures(
-    folder: str | os.PathLike[str], u: Any = None, *, params: Any = None, budgets: Any = BUDGETS, format: str = "png"
+    folder: str | os.PathLike[str],
+    u: UtilityLike | None = None,
+    *,
+    params: Params | None = None,
+    budgets: Number | Iterable[Number] = BUDGETS,
+    format: str = "png",
 ) -> list[Path]:
-    """Write Figures 1, 3 and 4 and a CSV file for each panel, and return their paths. With `u`, 1 and 3 for that."""
+    """Write the paper's figures, and a CSV file of the numbers behind each panel.
+
+    Args:
+        folder: Where to write. It is made if need be, and files of the same names are replaced.
+        u: A utility, for which Figures 1 and 3 are drawn. By default these show the paper's Example 1, and Figure 4
+            shows its Example 2.
+        params: One value for each of u's parameters, by name.
+        budgets: One to six budgets. Figure 1 uses the middle one.
+        format: "png", "svg" or "pdf".
+
+    Returns:
+        The paths of the files.
+
+    Raises:
+        InputError: An argument cannot be used, or the folder cannot be written to.
+        AssumptionError: u is not increasing and concave up to the largest budget.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     paths = figures(folder, "log(1 + k)", budgets=10, format="svg")
+        >>> [path.name for path in paths[:3]]
+        ['figure1.svg', 'figure1a.csv', 'figure1b.csv']
+    """
     amounts = series.positive_floats(budgets, "A budget")
     if format not in FORMATS or not 1 <= len(amounts) <= MAX_BUDGETS:
         raise InputError(f"The format must be png, svg or pdf, and there must be 1 to {MAX_BUDGETS} budgets.")
@@ -32,7 +70,7 @@ def figures(
     made = [_figure_1(first, amounts[len(amounts) // 2]), _policy_figure("figure3", first, amounts)]
     if u is None:
         made.append(_policy_figure("figure4", catalog.get("example2"), amounts))
-    contents = dict(pair for name, figure, tables in made for pair in _files(name, figure, tables, format))
+    contents = {name: content for drawn in made for name, content in _files(drawn, format).items()}
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -42,32 +80,34 @@ def figures(
     return [Path(folder, name) for name in contents]
 
 
-def _files(name: str, figure: Any, tables: dict[str, Table], format: str) -> Iterator[tuple[str, str | bytes]]:
-    figure.savefig(buffer := io.BytesIO(), format=format, dpi=130)
-    yield f"{name}.{format}", buffer.getvalue()
-    yield from ((f"{name}{panel}.csv", table.to_csv()) for panel, table in tables.items())
+def _files(drawn: _Drawn, format: str) -> dict[str, str | bytes]:
+    image = io.BytesIO()
+    drawn.figure.savefig(image, format=format, dpi=130)
+    numbers = {f"{drawn.name}{panel}.csv": table.to_csv() for panel, table in drawn.tables.items()}
+    return {f"{drawn.name}.{format}": image.getvalue(), **numbers}
 
 
-def _new_figure(u: Utility, width: float, height: float) -> Any:
+def _new_figure(u: Utility, width: float, height: float) -> drawing.Figure:
     figure = drawing.from_matplotlib("figure").Figure(figsize=(width, height), layout="constrained")
     figure.suptitle(f"u = {shortened(text(u.expr), 90)}", parse_math=False)
     return figure
 
 
-def _figure_1(u: Utility, budget: float) -> tuple[str, Any, dict[str, Table]]:
+def _figure_1(u: Utility, budget: float) -> _Drawn:
     figure, p = _new_figure(u, 9, 3.8), FIGURE_1_WEIGHTS
-    best, curve, (left, right) = solve_array(u, p, budget), series.curve(u, budget), figure.subplots(1, 2)
-    level = float(best.multiplier)
+    left, right = figure.subplots(1, 2)
+    best, curve = solve_array(u, p, budget), series.curve(u, budget)
+    multiplier = float(best.multiplier)
     drawing.utility(left, curve).set_title("A", loc="left")
-    drawing.marginals(right, curve, [f"p = {weight}" for weight in p], p, best.kappa, level)
+    drawing.marginals(right, curve, [f"p = {weight}" for weight in p], p, best.kappa, multiplier)
     right.set_title(f"B   E = {budget:g}", loc="left")
     optimum = Table(
-        {"p": weight, "kappa": float(x), "multiplier": level} for weight, x in zip(p, best.kappa, strict=True)
+        {"p": weight, "kappa": float(x), "multiplier": multiplier} for weight, x in zip(p, best.kappa, strict=True)
     )
-    return "figure1", figure, {"a": curve, "b": optimum}
+    return _Drawn("figure1", figure, {"a": curve, "b": optimum})
 
 
-def _policy_figure(name: str, u: Utility, budgets: list[float]) -> tuple[str, Any, dict[str, Table]]:
+def _policy_figure(name: str, u: Utility, budgets: list[float]) -> _Drawn:
     """Panel D appears only for a utility that drops items."""
     figure = _new_figure(u, 4 * max(len(budgets), 2), 11)
     tables = {"a": series.shares(u, budgets), "b": Table(), "c": Table()}
@@ -86,4 +126,4 @@ def _policy_figure(name: str, u: Utility, budgets: list[float]) -> tuple[str, An
         drawing.policies(lines, values).set_title(f"C   E = {budget:g}", loc="left")
         tables["b"] += arrows
         tables["c"] += values
-    return name, figure, tables
+    return _Drawn(name, figure, tables)
