@@ -190,3 +190,10 @@ def test_an_expectation_that_does_not_exist_is_refused(score):
 )
 def test_an_expectation_that_exists_is_not(score, expected):
     assert float(sa.from_task(score).expr.subs({k: 2, x: -1}).evalf(12)) == pytest.approx(float(expected), rel=1e-9)
+
+
+def test_a_scale_that_is_positive_only_for_some_parameters():
+    u = sa.from_task(-(Normal("x", 0, (d - 1) / sp.sqrt(k)) ** 2))
+    assert u.expr.subs({k: 2, d: 4}) == -sp.Rational(9, 2)
+    with pytest.raises(sa.InputError, match="Normalise"):
+        sa.from_task(x, -k * sp.exp(-k * x), (x, 0, sp.oo))

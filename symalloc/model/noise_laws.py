@@ -91,8 +91,9 @@ def check_total(noise: Noise) -> None:
     trials = trial_values(noise.total.free_symbols)
     # A scale whose sign is not declared is meant to be positive.
     usual = (values for values in trials if all(value > 0 or symbol.is_nonpositive for symbol, value in values.items()))
-    for values in islice(usual, TRIALS_OF_TOTAL):
-        total = estimate(noise.total, values)
+    totals = [(values, estimate(noise.total, values)) for values in islice(usual, TRIALS_OF_TOTAL)]
+    positive = [(values, total) for values, total in totals if total > 0]  # and so is one such as a − 1
+    for values, total in positive or totals:
         if abs(total - 1) > TOTAL_TOLERANCE:
             raise InputError(
                 f"The density integrates to {total.str(6, radius=False)}{described(values)}, not to 1. Normalise it."
