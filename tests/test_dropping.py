@@ -155,3 +155,24 @@ def test_an_inverse_with_an_absolute_value_raises_nothing(budget):
     shares = sa.closed_form("k - sqrt(1 + k^2)", [4, 3], budget)
     best = sa.solve("k - sqrt(1 + k^2)", [4, 3], 2).to_numpy()
     assert shares is None or [float(share) for share in at(shares, E=2)] == pytest.approx(best)
+
+
+def test_a_slope_whose_sign_needs_a_bound_on_a_parameter():
+    shares = sa.closed_form("(1 - a) sqrt(k)", [2, 1], 5)
+    assert at(shares, a=R(1, 2)) == [4, 1] and at(shares, a=2) == [sp.nan] * 2
+    entries = sa.entry_budgets("log(k + 1 - a)", [3, 1])
+    assert at(entries, a=R(1, 4)) == [0, R(3, 2)] and at(entries, a=3) == [sp.nan] * 2
+
+
+def test_joints_that_cannot_be_located_are_not_guessed():
+    assert sa.entry_budgets("min(2 sqrt(k), a + k/9)", [2, 1]) == (0, 0)
+    critical = sa.critical_validity("min(a k, 1 + b k)", 2, 1)
+    assert at([critical], a=4, b=1) == [R(4, 5)] and at([critical], a=1, b=4) == [R(1, 2)]
+    with pytest.raises(sa.AssumptionError, match="Give their values"):
+        sa.entry_budgets("min(a k, 1 + b k)", [2, 1])
+
+
+def test_inputs_with_cases_of_their_own_are_refused():
+    for weights, budget in (([sp.Max(p, 1), p], 1), ([2, 1], abs(1 - E))):
+        with pytest.raises(sa.InputError, match="cases of its own"):
+            sa.closed_form("log(1 + k)", weights, budget)

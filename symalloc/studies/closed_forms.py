@@ -13,7 +13,6 @@ from symalloc.errors import AssumptionError, InputError, PrecisionError
 from symalloc.evaluate.balls import accurately, ball
 from symalloc.evaluate.functions import SWITCHES
 from symalloc.evaluate.program import X
-from symalloc.model.exact import nonnegative
 from symalloc.model.inputs import Number, Params, UtilityLike, Weights
 from symalloc.model.problem import make_problem
 from symalloc.model.utility import Utility, as_utility, with_values
@@ -28,7 +27,7 @@ from symalloc.results.solve import warn_if
 from symalloc.studies.cases.orderings import Ordering, Tier, orderings_of
 from symalloc.studies.cases.regimes import Regime, regime_up_to, regimes_of
 from symalloc.studies.cases.relations import Case, by_cases, exceeds
-from symalloc.studies.dropping import cases_of_order, is_budget, tier_entries
+from symalloc.studies.dropping import cases_of_order, is_budget, read_budget, tier_entries
 from symalloc.symbolic.building import size, substitute, varies
 from symalloc.symbolic.constants import split_logarithm
 from symalloc.symbolic.factoring import factored, tidy
@@ -66,7 +65,7 @@ def closed_form(
     """
     with working_bits():
         utility, orderings = with_values(as_utility(u), params), orderings_of(p)
-        amount = nonnegative(budget, "The budget", symbolic=True)
+        amount = read_budget(budget)
         if utility.parameters or amount.free_symbols or any(tier.p.free_symbols for tier in orderings[0].tiers):
             found, doubt = _for_symbols(utility, orderings, amount)
         else:
@@ -134,6 +133,8 @@ def _by_stages(regime: Regime, tiers: list[Tier], budget: sp.Expr) -> list[sp.Ex
     """Each tier's share, as a Piecewise with one branch for each number of tiers that share the budget."""
     if regime.first_slope is sp.oo:
         return _shares(regime, tiers, len(tiers), budget)
+    if not regime.has_located_joints:
+        return None
     waiting = tier_entries(regime, tiers)[1:]
     stages = []
     for sharing in range(1, len(tiers) + 1):

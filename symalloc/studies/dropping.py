@@ -10,7 +10,7 @@ from functools import partial
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symalloc.errors import InputError, PrecisionError
+from symalloc.errors import AssumptionError, InputError, PrecisionError
 from symalloc.evaluate.balls import accurately, ball
 from symalloc.evaluate.crossing import Root
 from symalloc.evaluate.functions import SWITCHES
@@ -27,8 +27,9 @@ from symalloc.proof.resource import is_linear, resource_at, resource_within
 from symalloc.results.solve import warn_if
 from symalloc.studies.cases.orderings import Ordering, Tier, are_positive, orderings_of
 from symalloc.studies.cases.regimes import Regime, regime_up_to, regimes_of
-from symalloc.studies.cases.relations import Case, all_of, by_cases, exceeds, is_real
+from symalloc.studies.cases.relations import Case, all_of, by_cases, exceeds, is_real, refuse_switches
 from symalloc.symbolic.building import substitute
+from symalloc.symbolic.switches import next_switch, settle
 
 _RATIO = sp.Dummy("ratio", positive=True)
 _PROBES = (0, 1, 2, 4, 8, 16, 32, 64)
@@ -121,6 +122,9 @@ def tier_entries(regime: Regime, tiers: list[Tier]) -> list[Entry]:
 def _entry(regime: Regime, above: list[Tier], newcomer: Tier) -> Entry:
     if not above or regime.first_slope is sp.oo:
         return Entry(sp.S.Zero, sp.true)
+    if not regime.has_located_joints:
+        subject = brief(regime.utility.expr)
+        raise AssumptionError(f"The joints of u = {subject} move with its parameters. Give their values.")
     # Items on a linear piece with just this slope fill it first, unless the newcomer starts on one and ties with them.
     fill_ties = not is_linear(regime.pieces[0].expr)
     happens = _falls_to(regime, regime.first_slope * newcomer.p / above[0].p, fill_ties)
@@ -193,7 +197,7 @@ def critical_validity(u: UtilityLike, n: Number, budget: Number, *, params: Para
         utility, count = with_values(as_utility(u), params), exact(n, "n", symbolic=True)
         if count.is_number and not (count.is_Integer and count >= 2):
             raise InputError(f"n is {brief(n)}, but it must be a whole number of items, 2 or more.")
-        amount = nonnegative(budget, "The budget", symbolic=True)
+        amount = read_budget(budget)
         is_numeric = amount.is_number and amount != 0 and not utility.parameters
         regimes = [regime_up_to(utility, amount)] if is_numeric else regimes_of(utility)
         is_valid = all_of(is_budget(amount), is_real(count), sp.Ge(count, 1), sp.Eq(count, sp.floor(count)))
@@ -205,6 +209,11 @@ def critical_validity(u: UtilityLike, n: Number, budget: Number, *, params: Para
         found = by_cases(cases)
     warn_if(regimes[0].doubt)
     return found
+
+
+def read_budget(budget: Number) -> sp.Expr:
+    refuse_switches(budget, "The budget")
+    return nonnegative(budget, "The budget", symbolic=True)
 
 
 def is_budget(amount: sp.Expr) -> Boolean:
@@ -225,6 +234,8 @@ def _validity(regime: Regime, count: sp.Expr, budget: sp.Expr) -> sp.Expr:
 def _slope_below(regime: Regime, budget: sp.Expr) -> sp.Expr:
     """f(E) from the left, which is what the cued item would give up."""
     u, branches = regime.utility, []
+    if not regime.has_located_joints:
+        return substitute(_slope_off_joints(formula_of(u)), {X: budget})
     for piece in regime.pieces:
         is_here = sp.true if piece is regime.pieces[-1] else exceeds(piece.region.high, budget, or_equal=True)
         if is_here is sp.false:
@@ -238,3 +249,12 @@ def _slope_below(regime: Regime, budget: sp.Expr) -> sp.Expr:
         if is_here is sp.true:
             break
     return sp.Piecewise(*branches)
+
+
+def _slope_off_joints(formula: sp.Expr) -> sp.Expr:
+    """f with a case for each choice that the formula makes. It is NaN on a joint."""
+    if (found := next_switch(formula)) is None:
+        return nth_derivative(formula, SLOPE)
+    switch, decider = found
+    above, below = (_slope_off_joints(settle(formula, switch, direction)) for direction in (1, -1))
+    return sp.Piecewise((above, decider > 0), (below, decider < 0))

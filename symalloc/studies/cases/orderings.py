@@ -15,9 +15,9 @@ from sympy.logic.boolalg import Boolean
 from symalloc.errors import InputError
 from symalloc.formats.notation import brief
 from symalloc.model.inputs import Weights
-from symalloc.model.problem import read_weights
+from symalloc.model.problem import labelled, read_weights
 from symalloc.reductions.segments import ordered
-from symalloc.studies.cases.relations import all_of, exceeds, is_real, sign_carrier
+from symalloc.studies.cases.relations import all_of, exceeds, is_real, refuse_switches, sign_carrier
 from symalloc.symbolic.constants import compare
 from symalloc.symbolic.factoring import factored
 
@@ -94,7 +94,10 @@ def are_positive(ordering: Ordering) -> Boolean:
 
 def _indices_by_weight(p: Weights) -> dict[sp.Expr, tuple[int, ...]]:
     members: dict[sp.Expr, list[int]] = {}
-    for index, weight in enumerate(read_weights(p, symbolic=True)[1]):
+    labels, listed = labelled(p, "p")
+    for label, given in zip(labels or range(len(listed)), listed, strict=True):
+        refuse_switches(given, f"p[{label!r}]")
+    for index, weight in enumerate(read_weights(p if labels else listed, symbolic=True)[1]):
         members.setdefault(weight, []).append(index)
     if len(members) > MAX_DISTINCT_WEIGHTS:
         raise InputError(f"Formulas for more than {MAX_DISTINCT_WEIGHTS} distinct weights are too long. Use solve.")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -26,11 +27,15 @@ from symalloc.proof.resource import is_linear
 from symalloc.reductions.assumptions import own_support, refuse_jump_at_zero, wide_support
 from symalloc.studies.cases.deferred import IfConcave
 from symalloc.studies.cases.relations import Case, all_of, exceeds
-from symalloc.symbolic.building import substitute
+from symalloc.symbolic.building import size, substitute
 from symalloc.symbolic.constants import is_not_finite, sign
 
 MAX_SPLIT_SIGNS = 3
 """How many parameters of undeclared sign are tried as positive, as negative and as zero."""
+_BOUNDED = "within its bound"
+"""The name of a symbol that a bound was built into, which is done only once for each parameter."""
+
+Replacements: TypeAlias = dict[sp.Expr, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,13 @@ class Regime:
     condition: Boolean = sp.true
     may_fall: bool = False
     doubt: str | None = None
-    originals: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+    originals: Replacements = field(default_factory=dict)
+
+    @property
+    def has_located_joints(self) -> bool:
+        """If not, the pieces are a guess that suits only some values of the parameters, and must not be used."""
+        has_joints = formula_of(self.utility).has(*SWITCHES)
+        return not (has_joints and self.utility.parameters) or all(piece.is_analytic for piece in self.pieces)
 
     def within_reach(self, value: sp.Expr, budget: sp.Expr, and_beyond: bool = False) -> Case:
         """The value, with the condition that u keeps its shape as far as the budget, or a little beyond it."""
@@ -70,9 +81,11 @@ class Regime:
     def checked_later(self, value: sp.Expr, budget: sp.Expr) -> sp.Expr:
         return IfConcave.of(value, formula_of(self.utility), budget)
 
-    def restored(self, case: Case, weights: dict[sp.Expr, sp.Expr], condition: Boolean) -> Case:
+    def restored(self, case: Case, weights: Replacements, condition: Boolean) -> Case:
         """A case in the caller's own symbols, under this regime's condition and a further one."""
         value, own = (substitute(part, self.originals | weights) for part in case)
+        if any(meaning.is_Add for meaning in self.originals.values()):
+            value = min(value, sp.expand_mul(value), key=size)
         if isinstance(value, sp.Piecewise) and len(value.args) == 1:
             value, own = value.args[0].expr, own & value.args[0].cond
         return value, all_of(self.condition, condition, own)
@@ -122,11 +135,8 @@ def regimes_of(u: Utility) -> list[Regime]:
     errors: list[SymallocError] = []
     for values, originals, condition in _by_signs(u):
         try:
-            variant = Utility(substitute(u.expr, values), u.var) if values else u
-            for regime in _regimes(variant):
-                own = all_of(condition, substitute(regime.condition, originals))
-                if not values or regime.first_slope != 0:
-                    found.append(replace(regime, condition=own, originals=originals))
+            regimes = _regimes_with(u, values, originals, condition)
+            found += [regime for regime in regimes if regime.first_slope != 0 or not values]
         except SymallocError as error:
             errors.append(error)
     if not found:
@@ -134,7 +144,31 @@ def regimes_of(u: Utility) -> list[Regime]:
     return [regime for regime in found if not regime.doubt] or found
 
 
-def _by_signs(u: Utility) -> Iterator[tuple[dict[sp.Expr, sp.Expr], dict[sp.Expr, sp.Expr], Boolean]]:
+def _regimes_with(u: Utility, values: Replacements, originals: Replacements, condition: Boolean) -> list[Regime]:
+    """The regimes within `condition`, found after writing parameters in terms of positive symbols."""
+    found = []
+    for regime in _regimes(Utility(substitute(u.expr, values), u.var) if values else u):
+        earlier = {symbol: substitute(meaning, originals) for symbol, meaning in regime.originals.items()}
+        own = all_of(condition, substitute(regime.condition, originals))
+        found.append(replace(regime, condition=own, originals=earlier | originals))
+    return found
+
+
+def _within_bound(condition: Boolean) -> tuple[Replacements, Replacements, Boolean] | None:
+    """For a bound such as l ≤ 1, a change of parameter that builds it in, so that 1 − l has a known sign."""
+    for bound in sp.And.make_args(all_of(condition)):
+        if not (isinstance(bound, sp.Gt | sp.Ge | sp.Lt | sp.Le) and bound.rhs.is_Rational and bound.rhs > 0):
+            continue
+        symbol, end, free = bound.lhs, bound.rhs, sp.Dummy(_BOUNDED, positive=True)
+        if not (symbol.is_Symbol and symbol.is_positive) or symbol.name == _BOUNDED:
+            continue
+        if isinstance(bound, sp.Gt | sp.Ge):
+            return {symbol: end + free}, {free: symbol - end}, symbol > end
+        return {symbol: end / (1 + free)}, {free: end / symbol - 1}, symbol < end
+    return None
+
+
+def _by_signs(u: Utility) -> Iterator[tuple[Replacements, Replacements, Boolean]]:
     """Values that give each parameter a definite sign, the way back from them, and the condition for that sign."""
     formula = formula_of(u)
     shaping = [formula] if formula.has(*SWITCHES) else [formula.diff(X), *(g.expr for g in guards_of(formula))]
@@ -142,8 +176,8 @@ def _by_signs(u: Utility) -> Iterator[tuple[dict[sp.Expr, sp.Expr], dict[sp.Expr
     for directions in product((1, -1, 0), repeat=len(unsigned)):
         values, originals, tests = {}, {}, []
         for symbol, direction in zip(unsigned, directions, strict=True):
-            size = sp.Dummy(symbol.name, positive=True)
-            values[symbol], originals[size] = direction * size, direction * symbol
+            magnitude = sp.Dummy(symbol.name, positive=True)
+            values[symbol], originals[magnitude] = direction * magnitude, direction * symbol
             tests.append({1: sp.Gt, -1: sp.Lt, 0: sp.Eq}[direction](symbol, 0))
         if sp.false not in tests:
             yield values, originals, sp.And(*tests)
@@ -152,7 +186,9 @@ def _by_signs(u: Utility) -> Iterator[tuple[dict[sp.Expr, sp.Expr], dict[sp.Expr
 def _regimes(u: Utility) -> list[Regime]:
     """The slope at an end may be infinite, finite or zero according to an exponent, and each is a regime."""
     pieces, concave, doubt = _concave_part(u)
-    last_slope = _last_slope(pieces[-1]) if pieces[-1].is_analytic else None
+    if isinstance(u.marginal_at_zero, sp.Limit) and (change := _within_bound(concave)):
+        return _regimes_with(u, *change)
+    last_slope = _last_slope(pieces[-1]) if all(piece.is_analytic for piece in pieces) else None
     first_cases, last_cases = _cases_of(_first_slope(u)), _cases_of(last_slope)
     found = []
     for (first, first_test), (last, last_test) in product(first_cases, last_cases):
@@ -188,20 +224,17 @@ def _concave_part(u: Utility) -> tuple[tuple[Piece, ...], Boolean, str | None]:
     if verdict.condition is not None:
         return (Piece(Region(), formula),), verdict.condition, None
     is_located = all(piece.is_analytic for piece in prover.pieces)
-    if verdict.holds and is_located:
+    if verdict.holds and (is_located or (u.parameters and prover.increasing.holds)):
         return prover.pieces, sp.true, None
     doubt = f"It is undecided whether {subject} is concave."
     if not formula.has(*SWITCHES):
         return (Piece(Region(), formula, is_located),), sp.true, doubt
-    if u.parameters and not is_located:
-        message = f"The joints of {subject} could not be located for all values of its parameters. Give their values."
-        raise AssumptionError(message, verdict)
     return prover.pieces, sp.true, doubt
 
 
 def _bends(pieces: tuple[Piece, ...], first: sp.Expr, last: sp.Expr | None) -> Boolean:
     """Excludes the values of the parameters at which a curved first piece turns into a straight one."""
-    if not pieces[0].expr.free_symbols - {X} or is_linear(pieces[0].expr):
+    if not pieces[0].is_analytic or not pieces[0].expr.free_symbols - {X} or is_linear(pieces[0].expr):
         return sp.true
     end = last if len(pieces) == 1 else _last_slope(pieces[0])
     return sp.true if end is None or end.has(sp.Piecewise) else exceeds(first, end)
@@ -209,7 +242,9 @@ def _bends(pieces: tuple[Piece, ...], first: sp.Expr, last: sp.Expr | None) -> B
 
 def _rising_part(regime: Regime) -> Regime | None:
     """The regime as far as f ≥ 0. Since f falls, its value at the end of a piece speaks for the whole piece."""
-    if regime.doubt or (regime.last_slope is not None and sign(regime.last_slope) in (0, 1)):
+    if regime.doubt or not regime.has_located_joints:
+        return regime
+    if regime.last_slope is not None and sign(regime.last_slope) in (0, 1):
         return regime
     kept: list[Piece] = []
     for piece in regime.pieces:

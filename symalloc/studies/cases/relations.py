@@ -8,6 +8,11 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
+from symalloc.errors import InputError
+from symalloc.evaluate.functions import SWITCHES
+from symalloc.formats.notation import brief
+from symalloc.model.exact import exact
+from symalloc.model.inputs import Number
 from symalloc.proof.conditions import constants_condition
 from symalloc.symbolic.building import build
 from symalloc.symbolic.constants import compare, sign
@@ -21,10 +26,21 @@ _SIGNS_ALLOWED = {sp.Gt: {1}, sp.Ge: {0, 1}, sp.Lt: {-1}, sp.Le: {-1, 0}, sp.Eq:
 
 def exceeds(a: sp.Expr, b: sp.Expr, or_equal: bool = False) -> Boolean:
     """a > b, or a ≥ b. Numbers are compared by proof, and the relation is false of them unless it is shown."""
-    order = compare(a, b)
+    order = compare(a, b) if _has_sign(a) and _has_sign(b) else None
     if order is None and (a.free_symbols or b.free_symbols):
         return build(sp.Ge if or_equal else sp.Gt, [a, b])
     return sp.true if order == 1 or (order == 0 and or_equal) else sp.false
+
+
+def _has_sign(expr: sp.Basic) -> bool:
+    """Whether `sign` can be asked about it. Over symbols, it takes only smooth expressions."""
+    return not (expr.free_symbols and expr.has(*SWITCHES))
+
+
+def refuse_switches(value: Number, name: str) -> None:
+    """A weight or a budget with cases of its own cannot be ordered or compared."""
+    if not _has_sign(exact(value, name, symbolic=True)):
+        raise InputError(f"{name} is {brief(value)}, which has cases of its own. Use one symbol, and substitute later.")
 
 
 def is_real(expr: sp.Expr) -> Boolean:
@@ -51,7 +67,7 @@ def all_of(*conditions: Boolean) -> Boolean:
     allowed: dict[tuple[sp.Expr, sp.Expr], set[int]] = {}
     others = []
     for part in sp.And.make_args(sp.And(*conditions)):
-        if isinstance(part, Relational) and not part.has(sp.floor):
+        if isinstance(part, Relational) and _has_sign(part):
             sides, signs = _normal_form(part)
             allowed[sides] = allowed.get(sides, signs) & signs
         else:
