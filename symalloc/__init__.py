@@ -1,5 +1,8 @@
 """Optimal allocation from a symbolic utility, with proofs and certified digits.
 
+Start with `solve`, which finds the optimum, and `analyze`, which says whether a utility is increasing and concave and
+whether it drops items. `verify` checks a saved result.
+
 >>> import symalloc as sa
 >>> sa.solve("1 - exp(-0.1 κ)", [0.6, 0.3, 0.1], 20).dropped
 (2,)

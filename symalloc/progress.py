@@ -9,12 +9,14 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 def advance(stage: str) -> None:
     """One more small step of a stage is done."""
-    if (listener := _listener.get()) is not None:
+    listener = _listener.get()
+    if listener is not None:
         listener(stage)
 
 
 @contextmanager
 def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Within this block, each `advance` calls `listener` with the name of its stage."""
     token = _listener.set(listener)
     try:
         yield

@@ -1,4 +1,7 @@
-"""Every kind of number that users pass, as an exact SymPy number."""
+"""Every kind of number that users pass, as an exact SymPy number.
+
+Nothing is rounded on the way in, so the digits of a result belong to the problem as it was written.
+"""
 
 import math
 import numbers
@@ -43,9 +46,13 @@ def exact(value: Any, name: str, *, symbolic: bool = False, infinite: bool = Fal
 
 
 def nonnegative(value: Any, name: str, *, zero: bool = True, symbolic: bool = False, infinite: bool = False) -> sp.Expr:
+    """`exact`, for a number that must not be negative, nor 0 unless `zero` allows it."""
     number = exact(value, name, symbolic=symbolic, infinite=infinite)
-    direction = (number.p > 0) - (number.p < 0) if number.is_Rational else sign(number)
-    if direction == -1 or (direction == 0 and not zero) or (direction is None and not number.free_symbols):
+    if number.is_Rational and number.p > 0:  # the usual case, without the cost of the cache in `sign`
+        return number
+    direction = sign(number)
+    is_undecided = direction is None and not number.free_symbols
+    if direction == -1 or (direction == 0 and not zero) or is_undecided:
         raise InputError(f"{name} is {brief(value)}, but it must be {'zero or more' if zero else 'positive'}.")
     return sp.S.Zero if direction == 0 else number
 
@@ -62,11 +69,9 @@ def checked_digits(digits: Any) -> int:
 
 def _convert(value: Any) -> sp.Expr:
     if type(value) is Fraction:
-        return (
-            sp.Rational.from_coprime_ints(value.numerator, value.denominator)
-            if value.denominator > 1
-            else sp.Integer(value.numerator)
-        )
+        if value.denominator == 1:
+            return sp.Integer(value.numerator)
+        return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
     if isinstance(value, sp.Expr):
         return value if value.is_Rational else without_floats(value)
     if isinstance(value, str):
@@ -80,7 +85,8 @@ def _convert(value: Any) -> sp.Expr:
     if isinstance(value, (numbers.Real, Decimal)):
         return _from_text(str(value))  # NumPy prints each width of float as its own shortest decimal
     if getattr(value, "shape", None) == ():
-        return _convert(value[()]) if type(value[()]) is not type(value) else _convert(value.item())
+        scalar = value[()]  # NumPy's keeps the width of a float; other arrays need `item`
+        return _convert(value.item() if type(scalar) is type(value) else scalar)
     raise InputError("Give a real number, or text such as '1/3'.")
 
 
@@ -91,7 +97,9 @@ def _from_text(text: str) -> sp.Expr:
         return sp.oo
     if text.lower().lstrip("+-") in ("nan", *_INFINITE):
         raise InputError("Give a finite number.")
-    return parse(text[:-1])[0] / 100 if text.endswith("%") else parse(text)[0]
+    if text.endswith("%"):
+        return parse(text[:-1])[0] / 100
+    return parse(text)[0]
 
 
 def _from_mpf(value: Any) -> sp.Expr:
@@ -103,11 +111,13 @@ def _from_mpf(value: Any) -> sp.Expr:
         raise InputError("An mpmath constant has no one exact value. Use SymPy's, such as sympy.pi.")
     if abs(exponent) > MAX_NUMBER_BITS:
         raise InputError(f"It has more than {MAX_NUMBER_BITS:,} bits.")
+    signed = -int(mantissa) if negative else int(mantissa)
     if bits <= 53 and abs(exponent + bits) < 1000:
-        as_float = math.ldexp(-int(mantissa) if negative else int(mantissa), int(exponent))
-        if float(short := f"{as_float:.15g}") == as_float:
+        as_float = math.ldexp(signed, int(exponent))
+        short = f"{as_float:.15g}"
+        if float(short) == as_float:
             return read_decimal(short)
-    return (-1) ** negative * int(mantissa) * sp.Integer(2) ** int(exponent)
+    return signed * sp.Integer(2) ** int(exponent)
 
 
 def _checked_expression(number: sp.Expr, symbolic: bool) -> sp.Expr:

@@ -1,7 +1,11 @@
-"""The problem, checked and exact:  maximise Σ pᵢ uᵢ(κᵢ)  with  Σ cᵢ κᵢ = E  (or at a price),  lowerᵢ ≤ κᵢ ≤ upperᵢ."""
+"""The problem, checked and exact: items with utilities, weights, bounds and costs, and a goal.
+
+`make_problem` reads it from the arguments of `solve`. Each of those may be one value for all items or one for each.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -99,7 +103,8 @@ class Problem:
         return f"item {brief(self.labels[index])}"
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> bool:
+    """Whether an argument gives one value for each item, rather than one for all."""
     if isinstance(value, sp.MatrixBase):
         return True
     if isinstance(value, (str, bytes, Set)) or (isinstance(value, sp.Basic) and not isinstance(value, sp.Tuple)):
@@ -114,7 +119,12 @@ def labelled(values: Any, name: str) -> tuple[tuple[Any, ...] | None, list[Any]]
     has_labels = isinstance(values, Mapping) or hasattr(values, "iloc")
     if len(getattr(values, "shape", ())) > 1 and not isinstance(values, sp.MatrixBase):
         raise InputError(f"{name} has the shape {values.shape}. Give one number per item; solve_array takes batches.")
-    source = values.values() if isinstance(values, Mapping) else values.to_numpy() if has_labels else values
+    if isinstance(values, Mapping):
+        source = values.values()
+    elif has_labels:
+        source = values.to_numpy()
+    else:
+        source = values
     listed = list(islice(source, MAX_ITEMS + 1))
     if len(listed) > MAX_ITEMS:
         raise InputError(f"{name} has more than {MAX_ITEMS:,} items, the limit for exact work. Use solve_array.")
@@ -150,7 +160,8 @@ def label_order(
     raise InputError(f"The labels of {name} are {brief(own)}, but those of {other} are {brief(wanted)}.")
 
 
-def read_weights(p: Any, symbolic: bool = False) -> tuple[tuple[Any, ...], list[sp.Expr]]:
+def read_weights(p: Weights, symbolic: bool = False) -> tuple[tuple[Any, ...], list[sp.Expr]]:
+    """The items' labels, and their weights."""
     own_labels, listed = labelled(p, "p")
     labels = own_labels or tuple(range(len(listed)))
     weights = [nonnegative(one, f"p[{label!r}]", symbolic=symbolic) for one, label in zip(listed, labels, strict=True)]
@@ -161,23 +172,36 @@ def read_weights(p: Any, symbolic: bool = False) -> tuple[tuple[Any, ...], list[
     return labels, weights
 
 
-def read_utilities(u: Any, labels: tuple[Any, ...]) -> list[Utility]:
-    known: dict[Any, Utility] = {}
+def read_utilities(u: Utilities, labels: tuple[Any, ...]) -> list[Utility]:
+    """One for each item. A formula that is given many times is read once."""
+    known: dict[str | sp.Expr, Utility] = {}
 
     def read(one: Any, _: str) -> Utility:
-        if isinstance(one, (str, sp.Expr)):
-            return known.get(one) or known.setdefault(one, Utility(one))
-        return as_utility(one)
+        if not isinstance(one, (str, sp.Expr)):
+            return as_utility(one)
+        if one not in known:
+            known[one] = Utility(one)
+        return known[one]
 
     return per_item(u, "u", labels, read)
 
 
-def read_bounds_and_costs(lower: Any, upper: Any, costs: Any, labels: tuple[Any, ...]) -> tuple[list[sp.Expr], ...]:
+def read_bounds_and_costs(
+    lower: PerItem, upper: PerItem, costs: PerItem, labels: tuple[Any, ...]
+) -> tuple[list[sp.Expr], ...]:
     return (
-        per_item(lower, "lower", labels, lambda v, name: nonnegative(0 if v is None else v, name)),
-        per_item(upper, "upper", labels, lambda v, name: sp.oo if v is None else nonnegative(v, name, infinite=True)),
-        per_item(costs, "costs", labels, lambda v, name: nonnegative(v, name, zero=False)),
+        per_item(lower, "lower", labels, _read_lower),
+        per_item(upper, "upper", labels, _read_upper),
+        per_item(costs, "costs", labels, partial(nonnegative, zero=False)),
     )
+
+
+def _read_lower(value: Number | None, name: str) -> sp.Expr:
+    return sp.S.Zero if value is None else nonnegative(value, name)
+
+
+def _read_upper(value: Number | None, name: str) -> sp.Expr:
+    return sp.oo if value is None else nonnegative(value, name, infinite=True)
 
 
 def make_problem(
@@ -210,20 +234,27 @@ def _read_step(value: Number | None, name: str) -> sp.Expr | None:
     return None if value is None else nonnegative(value, name, zero=False)
 
 
-def _parameter_rows(utilities: list[Utility], params: Any, labels: tuple[Any, ...]) -> list[tuple[sp.Expr, ...]]:
-    symbols = tuple(dict.fromkeys(symbol for utility in set(utilities) for symbol in utility.parameters))
+def _parameter_rows(
+    utilities: list[Utility], params: Params | None, labels: tuple[Any, ...]
+) -> list[tuple[sp.Expr, ...]]:
+    """For each item, the values of its utility's parameters."""
+    symbols = {symbol for utility in set(utilities) for symbol in utility.parameters}
     columns = {}
     for symbol, given in match_parameters(params, tuple(sorted(symbols, key=str))).items():
         if not is_sequence(given):
             columns[symbol] = [parameter_value(symbol, given)] * len(labels)
             continue
         # An item whose utility lacks the parameter may have anything in its place.
-        cells = zip(per_item(given, symbol.name, labels, lambda *cell: cell), utilities, strict=True)
-        columns[symbol] = [parameter_value(symbol, *cell) if symbol in own.parameters else None for cell, own in cells]
+        named_values = per_item(given, symbol.name, labels, lambda value, name: (value, name))
+        columns[symbol] = [
+            parameter_value(symbol, value, name) if symbol in utility.parameters else None
+            for (value, name), utility in zip(named_values, utilities, strict=True)
+        ]
     return [tuple(columns[symbol][i] for symbol in utility.parameters) for i, utility in enumerate(utilities)]
 
 
 def spending(items: Iterable[Item], amounts: Iterable[sp.Expr]) -> sp.Expr:
+    """Σ cᵢ κᵢ. Multiplying by a cost of 1 is skipped, since SymPy is slow at it."""
     return total(
         amount if item.cost is sp.S.One else item.cost * amount for item, amount in zip(items, amounts, strict=True)
     )

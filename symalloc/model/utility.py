@@ -1,4 +1,7 @@
-"""A utility u(κ), and what follows from it by differentiation."""
+"""A utility u(κ), and the values that users give to its parameters.
+
+A `Utility` keeps two forms: the expression as the user wrote it, and the formula that the package works on.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,6 +15,7 @@ from symalloc.formats.notation import GREEK_NAMES, brief, latex, text
 from symalloc.integration.integrals import without_integrals
 from symalloc.integration.quadrature import Quadrature
 from symalloc.model.exact import exact
+from symalloc.model.inputs import Number, Params, UtilityLike
 from symalloc.precision import lazy, working_bits
 from symalloc.proof.domain import natural_region
 from symalloc.proof.inverse import LEVEL
@@ -32,14 +36,33 @@ _GLUED = re.compile(rf"([A-Za-z]|{'|'.join(GREEK_NAMES.values())})(k|kappa)")
 
 
 class Utility:
-    """A utility u(κ), from a SymPy expression or from text. Immutable, hashable and picklable.
+    """A utility u(κ): how well an item is served by the amount κ of resource. Immutable, hashable and picklable.
 
-    `var` defaults to the symbol named kappa, κ or k, or else to the only symbol. The other symbols are parameters:
-    positive if they come from text, and otherwise as they were declared. u(0) means the limit from above.
+    u(0) means the limit from above. Every function that takes a `Utility` also takes what would make one.
 
-    >>> u = Utility("1 - exp(-0.1 κ)")
-    >>> u.marginal, u.marginal_at_zero, u.inverse
-    (exp(-kappa/10)/10, 1/10, -10*log(10*y))
+    Args:
+        expr: A SymPy expression, or text such as "1 - exp(-k/10)". Text is parsed, and never run as code.
+        var: The symbol for the resource, or its name. The default is the one named kappa, κ or k, or else the only
+            symbol. The others are parameters: positive if they come from text, and otherwise as they were declared.
+
+    Attributes:
+        expr: u, as a SymPy expression. Its decimals are exact fractions.
+        var: The symbol for the resource in `expr` and in the attributes below.
+        parameters: The other symbols, in order of name.
+        marginal: The marginal utility f = u′.
+        marginal_at_zero: f(0⁺), which decides whether an item can be dropped.
+        inverse: f⁻¹, as an expression in `symalloc.y`, or None.
+
+    Raises:
+        InputError: If the text cannot be read, a function is not supported, or it is unclear which symbol is the
+            resource.
+
+    Example:
+        >>> u = Utility("1 - exp(-0.1 κ)")
+        >>> u.marginal, u.marginal_at_zero, u.inverse
+        (exp(-kappa/10)/10, 1/10, -10*log(10*y))
+        >>> Utility("x^a", var="x").parameters
+        (a,)
     """
 
     expr: sp.Expr
@@ -115,7 +138,7 @@ class Utility:
         return f"$u({latex(self.var)}) = {latex(self.expr)}$"
 
 
-def as_utility(u: Any) -> Utility:
+def as_utility(u: UtilityLike) -> Utility:
     return u if isinstance(u, Utility) else Utility(u)
 
 
@@ -133,43 +156,53 @@ def find_parameter(key: Any, symbols: tuple[sp.Symbol, ...]) -> list[sp.Symbol]:
     return [symbol for symbol in symbols if canonical_name(symbol.name) == canonical_name(str(key))]
 
 
-def match_parameters(params: Any, symbols: tuple[sp.Symbol, ...], complete: bool = True) -> dict[sp.Symbol, Any]:
+def match_parameters(
+    params: Params | None, symbols: tuple[sp.Symbol, ...], complete: bool = True
+) -> dict[sp.Symbol, Any]:
+    """`params` keyed by symbol, with its values as given. If `complete`, every symbol must have one."""
     if params is not None and not isinstance(params, Mapping):
         raise InputError(f"params must map names to values, as {{'a': 0.1}}, not {brief(params)}.")
     found: dict[sp.Symbol, Any] = {}
     for key, value in (params or {}).items():
-        if not (matches := find_parameter(key, symbols)):
+        matches = find_parameter(key, symbols)
+        if not matches:
             known = f"Its parameters are {', '.join(s.name for s in symbols)}." if symbols else "It has none."
             raise InputError(f"The utility has no parameter {brief(key)}. {known}")
         if matches[0] in found:
             raise InputError(f"The parameter {matches[0].name} is given twice.")
         found |= dict.fromkeys(matches, value)
-    if complete and (missing := [symbol.name for symbol in symbols if symbol not in found]):
+    missing = [symbol.name for symbol in symbols if symbol not in found]
+    if complete and missing:
         example = f"params={{'{missing[0]}': 1}} or --param {missing[0]}=1"
         raise InputError(f"The parameter {missing[0]} has no value. Give one, as {example}.")
     return found
 
 
-def parameter_value(symbol: sp.Symbol, value: Any, name: str | None = None) -> sp.Expr:
+def parameter_value(symbol: sp.Symbol, value: Number, name: str | None = None) -> sp.Expr:
     """A value that the symbol's assumptions allow, since every proof about the family relies on them."""
-    number = exact(value, name or f"The parameter {symbol.name}")
-    direction = sign(number)
-    allowed = {1: symbol.is_positive, 0: symbol.is_zero, -1: symbol.is_negative, None: None}[direction] is not False
-    facts = [fact for fact in ("integer", "rational", "even", "odd") if getattr(symbol, f"is_{fact}")]
-    if not allowed or direction is None or not all(getattr(number, f"is_{fact}") for fact in facts):
-        declared = [
-            fact
-            for fact in ("positive", "nonnegative", "negative", "nonpositive", "nonzero")
-            if getattr(symbol, f"is_{fact}")
-        ]
-        raise InputError(
-            f"{name or f'The parameter {symbol.name}'} is {brief(value)}, but {symbol.name} is taken to be "
-            f"{' and '.join(declared[:1] + facts[:1])}. Write the value into the formula, or use a SymPy symbol."
-        )
-    return number
+    name = name or f"The parameter {symbol.name}"
+    number = exact(value, name)
+    kinds = _declared(symbol, "integer", "rational", "even", "odd")
+    if _may_have_sign(symbol, sign(number)) and all(getattr(number, f"is_{kind}") for kind in kinds):
+        return number
+    signs = _declared(symbol, "positive", "nonnegative", "negative", "nonpositive", "nonzero")
+    raise InputError(
+        f"{name} is {brief(value)}, but {symbol.name} is taken to be {' and '.join(signs[:1] + kinds[:1])}. "
+        "Write the value into the formula, or use a SymPy symbol."
+    )
 
 
-def with_values(u: Utility, params: Any) -> Utility:
+def _declared(symbol: sp.Symbol, *facts: str) -> list[str]:
+    return [fact for fact in facts if getattr(symbol, f"is_{fact}")]
+
+
+def _may_have_sign(symbol: sp.Symbol, direction: int | None) -> bool:
+    if direction is None:
+        return False
+    return {1: symbol.is_positive, 0: symbol.is_zero, -1: symbol.is_negative}[direction] is not False
+
+
+def with_values(u: Utility, params: Params | None) -> Utility:
     """The utility with some or all of its parameters given one value each."""
     values = {s: parameter_value(s, value) for s, value in match_parameters(params, u.parameters, False).items()}
     return Utility(substitute(u.expr, values), u.var) if values else u
@@ -180,32 +213,45 @@ def _from_text(source: str, var: sp.Symbol | str | None) -> tuple[sp.Expr, sp.Sy
     if var is None and heading is None:
         if expr.is_Symbol and len(expr.name) > 2 and expr.name not in GREEK_NAMES.values():
             raise InputError(f"{brief(source)} is a name, not a formula. For a named utility, use catalog.get(name).")
-        glued = [m for symbol in parameters_of(expr) if (m := _GLUED.fullmatch(symbol.name))]
-        if glued and not any(symbol.name in _RESOURCE_NAMES for symbol in expr.free_symbols):
-            raise InputError(f"{glued[0][0]!r} reads as one name. For a product, write {glued[0][1]}*{glued[0][2]}.")
+        if not any(symbol.name in _RESOURCE_NAMES for symbol in expr.free_symbols):
+            _refuse_glued_names(expr)
     found = find_variable(expr, var or heading)
     if re.search("piecewise|heaviside|sign", source, re.IGNORECASE):
         # For a positive variable SymPy drops a case such as k <= 0, and with it a jump that `solve` must see.
         loose, zero_too = parse(source, found.name)[0], sp.Symbol(found.name, nonnegative=True)
         if value_at(loose, {zero_too: sp.S.Zero}) != value_at(expr, {found: sp.S.Zero}):
             return loose, zero_too
-    is_resource = found.name in _RESOURCE_NAMES and kappa not in expr.free_symbols
-    variable = var if isinstance(var, sp.Symbol) else kappa if is_resource else found
+    if isinstance(var, sp.Symbol):
+        variable = var
+    elif found.name in _RESOURCE_NAMES and kappa not in expr.free_symbols:
+        variable = kappa
+    else:
+        variable = found
     return substitute(expr, {found: variable}), variable
 
 
+def _refuse_glued_names(expr: sp.Expr) -> None:
+    """A name such as "ak" was surely meant as a product."""
+    for symbol in parameters_of(expr):
+        if glued := _GLUED.fullmatch(symbol.name):
+            raise InputError(f"{glued[0]!r} reads as one name. For a product, write {glued[1]}*{glued[2]}.")
+
+
 def find_variable(expr: sp.Expr, var: Any) -> sp.Symbol:
+    """The symbol of `expr` that stands for the resource."""
     symbols = parameters_of(expr)
-    if not all(isinstance(symbol, sp.Symbol) for symbol in symbols) or not isinstance(
-        var, (sp.Symbol, str, type(None))
-    ):
+    is_plain_var = var is None or isinstance(var, (sp.Symbol, str))
+    if not is_plain_var or not all(isinstance(symbol, sp.Symbol) for symbol in symbols):
         raise InputError("The variable and the parameters must be plain SymPy symbols.")
     if not symbols:
         return var if isinstance(var, sp.Symbol) else kappa
     usual = [symbol for symbol in symbols if canonical_name(symbol.name) in _RESOURCE_NAMES]
-    found = usual or list(symbols) if var is None else find_parameter(var, symbols)
-    if not found and canonical_name(str(var)) in _RESOURCE_NAMES:
-        found = usual
+    if var is None:
+        found = usual or list(symbols)
+    else:
+        found = find_parameter(var, symbols)
+        if not found and canonical_name(str(var)) in _RESOURCE_NAMES:
+            found = usual
     names = ", ".join(symbol.name for symbol in found or symbols)
     if not found:
         raise InputError(f"The variable {brief(var)} does not occur in the utility, whose symbols are {names}.")

@@ -1,4 +1,8 @@
-"""Establish that a utility is increasing and concave on the range that an item can reach, reusing what is proved."""
+"""Establish that a utility is increasing and concave on the range that an item can reach, reusing what is proved.
+
+The widest proof is tried first: one for all κ and all values of the parameters. Only if none serves is the item's own
+range examined, and only that can refute. Throughout, `rising` says whether u must be increasing as well as concave.
+"""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -51,7 +55,9 @@ class Family:
 
 
 def _claims(prover: Prover, rising: bool) -> list[tuple[str, Verdict]]:
-    return [(claim, getattr(prover, claim)) for claim in ("increasing", "concave")[not rising :]]
+    if rising:
+        return [("increasing", prover.increasing), ("concave", prover.concave)]
+    return [("concave", prover.concave)]
 
 
 @dataclass
@@ -79,11 +85,14 @@ def prove_family(formula: sp.Expr, rising: bool, region: Region) -> Family | Non
     """Without parameters only the cheap methods run, since a bounded range is usually easier than all κ."""
     if formula.has(Opaque):
         return None
-    prover = prover_for(formula, region, bool(formula.free_symbols - {X}))
+    has_parameters = bool(formula.free_symbols - {X})
+    prover = prover_for(formula, region, has_parameters)
     if not all(piece.is_analytic or piece == Piece(prover.region, formula, False) for piece in prover.pieces):
         return None
     verdicts = [verdict for _, verdict in _claims(prover, rising)]
-    if not all(verdict.holds or verdict.condition is not None for verdict in verdicts) or _jump_at_ends(prover):
+    if not all(verdict.holds or verdict.condition is not None for verdict in verdicts):
+        return None
+    if _jump_at_ends(prover) is not None:
         return None
     if not all(is_linear(piece.expr) or prover.is_strict_on(piece) for piece in prover.pieces):
         if not prover.strictly_concave.holds and prover.strictly_concave.condition is None:
@@ -99,11 +108,21 @@ def _jump_at_ends(prover: Prover) -> sp.Expr | None:
         return None
     region = prover.region
     for end, side, piece in ((region.low, 1, prover.pieces[0]), (region.high, -1, prover.pieces[-1])):
-        if end not in (0, sp.oo) and (formula := formula_at(prover.expr, end)) != piece.expr:
-            value, near = None if formula is None else substitute(formula, {X: end}), limit(piece.expr, end, side)
-            if value is None or near is None or (not is_not_finite(value) and compare(value, near) != 0):
-                return end
+        if end not in (0, sp.oo) and not _is_continuous_at(prover.expr, piece, end, side):
+            return end
     return None
+
+
+def _is_continuous_at(whole: sp.Expr, piece: Piece, end: sp.Expr, side: int) -> bool:
+    """Whether u at the end of a piece is its limit from within. Where u has no finite value, the limit is meant."""
+    formula = formula_at(whole, end)
+    if formula == piece.expr:
+        return True
+    near = limit(piece.expr, end, side)
+    if formula is None or near is None:
+        return False
+    value = substitute(formula, {X: end})
+    return is_not_finite(value) or compare(value, near) == 0
 
 
 def _is_proved(prover: Prover, rising: bool) -> bool:
@@ -122,23 +141,30 @@ def _rounded_up(high: sp.Expr) -> sp.Expr:
 def wide_support(
     utility: Utility, values: tuple[sp.Expr, ...], low: sp.Expr, high: sp.Expr, rising: bool
 ) -> Support | None:
-    """A proof on a range that holds this one, if there is one. Without `rising` it asks for concavity alone."""
+    """A proof on a range that holds this one, if there is one."""
     bound = dict(zip(utility.parameters, values, strict=True))
     family = ledger_of(formula_of(utility), rising).family
-    if family and is_met(family.condition, bound) and compare(substitute(family.start, bound), low) in (-1, 0):
+    if family is not None and is_met(family.condition, bound) and _is_at_most(substitute(family.start, bound), low):
         return Support(family.pieces, bound)
-    formula = substitute(formula_of(utility), bound)
-    if bound and (family := ledger_of(formula, rising).family) and compare(family.start, low) in (-1, 0):
-        return Support(family.pieces, {})
-    proved = ledger_of(formula, rising).ranges
-    for region, pieces in proved:
-        if compare(region.low, low) in (-1, 0) and compare(high, region.high) in (-1, 0):
+    formula = formula_of(utility, values)
+    ledger = ledger_of(formula, rising)
+    if bound and ledger.family is not None and _is_at_most(ledger.family.start, low):
+        return Support(ledger.family.pieces, {})
+    for region, pieces in ledger.ranges:
+        if _is_at_most(region.low, low) and _is_at_most(high, region.high):
             return Support(pieces, {})
-    for end in [high] if formula.has(Opaque) else dict.fromkeys((_rounded_up(high), high)):
-        if _is_proved(prover := prover_for(formula, Region(low, end)), rising):
-            proved[:] = [(prover.region, prover.pieces), *proved[: REMEMBERED_RANGES - 1]]
+    # A proof about an integral is costly, and fails more often on a wider range.
+    ends = [high] if formula.has(Opaque) else [_rounded_up(high), high]
+    for end in dict.fromkeys(ends):
+        prover = prover_for(formula, Region(low, end))
+        if _is_proved(prover, rising):
+            ledger.ranges[:] = [(prover.region, prover.pieces), *ledger.ranges[: REMEMBERED_RANGES - 1]]
             return Support(prover.pieces, {})
     return None
+
+
+def _is_at_most(a: sp.Expr, b: sp.Expr) -> bool:
+    return compare(a, b) in (-1, 0)
 
 
 def own_support(
@@ -151,16 +177,20 @@ def own_support(
     scope = f"on {prover.region.describe(closed=True)}, which {who} can reach"
     for claim, verdict in _claims(prover, rising):
         if verdict.holds is False:
-            claim = "defined" if len(verdict.witness or ()) == 1 else claim
+            is_undefined = verdict.witness is not None and len(verdict.witness) == 1
+            fault = "defined" if is_undefined else claim
             remedy = "Correct u, or narrow the range with lower, upper or the budget."
-            raise AssumptionError(f"{subject} is not {claim} {scope}. {verdict.reason} {remedy}", verdict)
-    if (end := _jump_at_ends(prover)) is not None:
+            raise AssumptionError(f"{subject} is not {fault} {scope}. {verdict.reason} {remedy}", verdict)
+    end = _jump_at_ends(prover)
+    if end is not None:
         verdict = Verdict(None, prose("u was not shown to be continuous at κ = {}.", end))
         raise AssumptionError(f"{verdict.reason} An optimum may not exist. Move the bound off the jump.", verdict)
-    doubts = [f"It is undecided whether {subject} is {c} {scope}." for c, v in _claims(prover, rising) if not v.holds]
+    for claim, verdict in _claims(prover, rising):
+        if verdict.holds is None:
+            return Support(prover.pieces, {}, f"It is undecided whether {subject} is {claim} {scope}.")
     if not all(piece.is_analytic for piece in prover.pieces):
-        doubts.append(f"The joints of {subject} could not all be located {scope}.")
-    return Support(prover.pieces, {}, doubts[0] if doubts else None)
+        return Support(prover.pieces, {}, f"The joints of {subject} could not all be located {scope}.")
+    return Support(prover.pieces, {})
 
 
 def doubt_at_point(utility: Utility, values: tuple[sp.Expr, ...], point: sp.Expr, who: str) -> str | None:
