@@ -176,9 +176,16 @@ def test_a_saved_result_loads_whole_and_verifies(name):
 
 
 def test_a_result_stored_in_format_1_still_loads_and_verifies():
-    loaded = sa.Allocation.from_json((Path(__file__).parent / "stored" / "allocation-v1.json").read_text())
+    text = (Path(__file__).parent / "stored" / "allocation-v1.json").read_text()
+    loaded = sa.Allocation.from_json(text)
+    assert replace(loaded).to_json() == text.strip()  # a copy is written from its fields
     assert loaded.labels == ("left", "right", "far") and loaded.dropped == (2,) and sa.verify(loaded).holds
     assert abs(real(loaded.kappa[0]) - 10 - 5 * mp.log(2)) < 1e-29
+
+
+def test_a_result_stored_in_format_2_still_loads_and_verifies():
+    loaded = sa.Allocation.from_json((Path(__file__).parent / "stored" / "allocation-v2.json").read_text())
+    assert abs(real(loaded.spent) - 10 * mp.log(4.5)) < 1e-29 and loaded.gap == 0 and sa.verify(loaded).holds
 
 
 @pytest.mark.parametrize("place", [0, 3, 17, 30, 31])

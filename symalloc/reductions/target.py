@@ -34,8 +34,9 @@ QUICK_TRIALS = 3
 """After this many budgets that fall short, it is worth a proof on the whole range to see if any would do."""
 MAX_SHRINKINGS = 5
 """How often a smaller budget is tried when u is not concave under any so far."""
-BLIND_EXPONENT = 64
-"""Budgets up to 2 to this power are tried when it is unknown whether the target can be reached."""
+BLIND_DOUBLINGS = 20
+"""How far beyond the first estimate budgets are tried when it is unknown whether the target can be reached."""
+ESTIMATE_BITS = 10
 
 
 class Solved(Protocol):
@@ -67,11 +68,12 @@ class _Trials:
 
     def __init__(self, problem: Problem, solve: Solver) -> None:
         self._problem, self._solve = problem, solve
+        self._check_reachable = cache(partial(_check_supremum, problem, solve))
         self._needed: sp.Expr = sp.S.Zero
         """No smaller spare budget reaches the target, if u is concave as far as that one does."""
-        self._refusal: tuple[sp.Expr, AssumptionError] | None = None
-        """The least spare budget so far under which an item could reach where u is not concave."""
-        self._check_reachable = cache(partial(_check_supremum, problem, solve))
+        self._first_estimate: sp.Expr = sp.S.Zero
+        self._refusals: list[tuple[sp.Expr, AssumptionError]] = []
+        """Ever smaller spare budgets, under each of which an item could reach where u is not concave."""
 
     def sufficient_spare(self) -> sp.Expr:
         spare = sp.S.Zero
@@ -81,27 +83,14 @@ class _Trials:
                 if self._reaches_target(spare):
                     return spare
             except AssumptionError as error:
-                if spare <= self._needed or (not self._needed and count > MAX_SHRINKINGS):
-                    raise
-                self._refusal = spare, error
-                spare = self._needed or spare / 2 ** (4 * count)
-                continue
-            if self._refusal is None:
-                spare = self._larger(spare, count)
-                continue
-            refused, error_there = self._refusal
-            if refused <= self._needed:
-                raise error_there
-            spare = simplest_between(self._needed, (self._needed + refused) / 2)
-        if self._refusal is not None:
-            raise self._refusal[1]
-        raise self._out_of_range()
+                self._refusals.append((spare, error))
+            spare = self._before_refusal(spare) if self._refusals else self._larger(spare, count)
+        raise self._refusals[-1][1] if self._refusals else self._out_of_range()
 
     def _reaches_target(self, spare: sp.Expr) -> bool:
         """If not, `_needed` rises. A U that cannot be told from the target counts, and is left to the certificate."""
-        target = self._problem.goal.amount
         ceiling = replace(self._problem, goal=Budget(self._problem.least_spending + spare, is_ceiling=True))
-        side, solved, excess = _compare_value(ceiling, target, self._solve)
+        side, solved, excess = _compare_value(ceiling, self._problem.goal.amount, self._solve)
         if side is None and spare:
             self._check_reachable()
             return True
@@ -109,31 +98,49 @@ class _Trials:
             return True
         # The best U is concave in the budget, so it lies below its tangent.
         further = -excess / solved.multiplier
-        self._needed = max(self._needed, spare)
-        if further.is_finite() and further > 0:
-            further = further.min(arb((1, MAX_EXPONENT)))
-            self._needed = max(self._needed, spare + _rounded_down(further))
-        elif solved.multiplier.is_zero() and self._refusal is not None:
-            raise self._refusal[1]
+        self._needed = max(self._needed, spare + _fraction_below(further))
+        self._first_estimate = self._first_estimate or self._needed
+        if solved.multiplier.is_zero() and self._refusals:  # more gains nothing as long as u stays concave
+            self._needed = self._refusals[-1][0]
         return False
 
-    def _larger(self, spare: sp.Expr, count: int) -> sp.Expr:
+    def _before_refusal(self, last: sp.Expr) -> sp.Expr:
+        """The next to try between what is needed and what was refused. With nothing between, the refusal stands."""
+        refused, error = self._refusals[-1]
+        if refused <= self._needed:
+            raise error
+        if last != refused:
+            return simplest_between(self._needed, (self._needed + refused) / 2)
+        if self._needed:
+            return self._needed
+        if len(self._refusals) > MAX_SHRINKINGS:
+            raise self._refusals[0][1]
+        return refused / 16 ** len(self._refusals)
+
+    def _larger(self, last: sp.Expr, count: int) -> sp.Expr:
         """The next power of two to try: past the tangent's estimate, but growing warily at first."""
-        exponent = _exponent_above(max(2 * self._needed, 4 * spare)) if self._needed else 0
-        last = max(_exponent_above(spare), 0) if spare else 0
+        if not self._needed:
+            return sp.S.One
+        exponent = _exponent_above(max(2 * self._needed, 4 * last))
+        last_exponent = _exponent_above(max(last, sp.S.One))
         if count < QUICK_TRIALS:
-            return sp.Integer(2) ** min(exponent, last + 6)
-        most = MAX_EXPONENT if self._check_reachable() else BLIND_EXPONENT
-        if spare >= sp.Integer(2) ** most:
+            return sp.Integer(2) ** min(exponent, last_exponent + 6)
+        most = MAX_EXPONENT
+        if not self._check_reachable():
+            most = min(most, _exponent_above(max(self._first_estimate, sp.S.One)) + BLIND_DOUBLINGS)
+        if last_exponent >= most:
             raise self._out_of_range()
         jump = 2 ** max(1, count - 2 * QUICK_TRIALS)
-        exponent = max(exponent, _exponent_above(spare) + jump)
-        return sp.Integer(2) ** min(exponent, last + 8 * jump, most)
+        exponent = max(exponent, _exponent_above(last) + jump)
+        return sp.Integer(2) ** min(exponent, last_exponent + 8 * jump, most)
 
     def _out_of_range(self) -> PrecisionError:
+        target = _shown(self._problem.goal.amount)
+        if self._check_reachable():
+            return PrecisionError(f"The target {target} needs more than 2^{MAX_EXPONENT}. Lower it, or rescale κ.")
         return PrecisionError(
-            f"No budget that was tried reaches the target {_shown(self._problem.goal.amount)}, and it could not be "
-            "proved that none does. Lower the target, or give upper bounds."
+            f"No budget that was tried reaches the target {target}, and it is undecided whether any does. "
+            "Lower the target, or give upper bounds."
         )
 
 
@@ -206,12 +213,12 @@ def _shown(number: sp.Expr) -> str:
     return shortened(plain_number(number))
 
 
-def _rounded_down(value: arb) -> sp.Expr:
-    """A short fraction that is not above a positive ball."""
-    if not value > arb((1, -MAX_EXPONENT)):
+def _fraction_below(value: arb) -> sp.Expr:
+    """A short fraction a little below a positive ball; 0 for any other."""
+    if not (value.is_finite() and value > arb((1, -MAX_EXPONENT))):
         return sp.S.Zero
-    with working_bits(32):
-        return to_rational(value.lower())
+    most = to_rational(value.min(arb((1, MAX_EXPONENT))).lower())
+    return simplest_between(most - most / 2**ESTIMATE_BITS, most)
 
 
 def _exponent_above(number: sp.Rational) -> int:
