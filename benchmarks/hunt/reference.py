@@ -195,13 +195,21 @@ def _shaker(noise):
 # Differences
 
 
+def _leading_zero_bits(x):
+    """A step that is small beside a tiny x is lost in a sum such as 1 + x, unless the precision makes up for it."""
+    bits = max(0, -mp.mag(x)) if x else 0
+    if bits > 5000:
+        raise Undecided("too small for the reference")
+    return bits
+
+
 def derivative(function, x, order=1, side=0):
     """By differences, good to about 20 digits: central, or from the right (`side=1`) or the left (`side=-1`).
 
     Raises `Undecided` if two step sizes disagree, as they do at a singular point or where rounding takes over.
     """
     x = real(x)
-    with mp.workdps(DIGITS + 30 * order):
+    with mp.workdps(DIGITS + order * (30 + _leading_zero_bits(x) // 3)):
         step = (abs(x) or 1) * mp.mpf(10) ** -30
         coarse, fine = (mp.diff(function, x, order, h=h, direction=side, addprec=0) for h in (step, step / 1000))
     if abs(coarse - fine) > abs(fine) * 1e-20:
@@ -215,7 +223,8 @@ def slope(function, x, side=1):
     """One quick difference quotient beside x. For a concave function it never overstates the gain from a move."""
     x = real(x)
     step = side * (abs(x) or mp.mpf(10) ** -10) * mp.mpf(10) ** -40
-    return (function(x + 2 * step) - function(x + step)) / step
+    with mp.workprec(mp.prec + _leading_zero_bits(x)):
+        return (function(x + 2 * step) - function(x + step)) / step
 
 
 # Solving
