@@ -276,3 +276,19 @@ def test_errors_can_pass_between_processes():
     for error in (MissingExtraError("Plotting", "matplotlib", "plot"), sa.AssumptionError("u is convex.", "verdict")):
         copy = pickle.loads(pickle.dumps(error))
         assert (type(copy), str(copy), vars(copy)) == (type(error), str(error), vars(error))
+
+
+def test_a_held_constant_must_still_be_finite():
+    assert sa.analyze("k + uppergamma(-1/3, 0)").increasing.holds is not True
+
+
+def test_a_bessel_function_of_a_falling_argument_stays_real():
+    best = sa.solve("-besseli(1/2, 4 - k)", [2, 1], 1)
+    slope = lambda x: mpmath.diff(lambda t: -mpmath.besseli(0.5, 4 - t), x)  # noqa: E731
+    assert best.certified and float(2 * slope(best.kappa[0]) / slope(best.kappa[1])) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("source", ["k + polygamma(1e9, 2)", "uppergamma(1e30, k)", "uppergamma(0, k)"])
+def test_orders_out_of_reach(source):
+    with pytest.raises(sa.InputError, match="order"):
+        sa.Utility(source)

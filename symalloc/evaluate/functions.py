@@ -27,6 +27,11 @@ def _monotone(*stretches: Stretch) -> Callable[[], Sequence[Stretch]]:
     return lambda: stretches
 
 
+def bessel_call(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """SymPy would write Iₙ(1 − κ) in terms of Iₙ(κ − 1), which is complex unless n is whole."""
+    return sp.besseli(order, x, evaluate=bool(order.is_integer or x.is_Number))
+
+
 def _bessel_stretches(order: "Interval") -> Sequence[Stretch]:
     if order.is_zero:
         return [_stretch(on=(0, oo), values=(1, oo))]
@@ -344,7 +349,7 @@ _TABLE = [
     Function(
         sympy=sp.besseli,
         arity=2,
-        derivative=lambda n, x: (sp.besseli(n - 1, x) + sp.besseli(n + 1, x)) / 2,
+        derivative=lambda n, x: (bessel_call(n - 1, x) + bessel_call(n + 1, x)) / 2,
         mpmath=lambda n, x: mp.besseli(abs(n) if mp.isint(n) else n, x),  # mpmath strays off the real line for n < 0
         ball=special.bessel_ball,
         series=special.bessel_series,

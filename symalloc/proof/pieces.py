@@ -12,7 +12,7 @@ import sympy as sp
 
 from symalloc.errors import InputError
 from symalloc.evaluate.functions import STAIRCASES, entry_for
-from symalloc.evaluate.program import Opaque, X
+from symalloc.evaluate.program import Held, Opaque, X
 from symalloc.proof.algebraic import constant_sign, exact_chart, product_chart
 from symalloc.proof.ends import sign_beside
 from symalloc.proof.region import Chart, Region
@@ -62,7 +62,7 @@ def guards_of(expr: sp.Expr) -> list[Guard]:
     def walk(node: sp.Expr) -> Iterator[Guard]:
         if isinstance(node, Opaque):
             yield from (Guard(guard, True) for guard in node.guards())
-        if node.is_Add or node.is_Mul or node.is_Pow or entry_for(node):
+        if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, Held) or entry_for(node):
             for arg in node.args:
                 yield from walk(arg)
         if node.is_Pow and not (node.exp.is_Integer and node.exp >= 0):

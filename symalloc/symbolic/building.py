@@ -13,7 +13,7 @@ from flint import arb
 
 from symalloc.errors import InputError
 from symalloc.evaluate.balls import ball, from_mpf
-from symalloc.evaluate.functions import DEFINED_BY_OTHERS, FUNCTIONS, STAIRCASES, entry_for
+from symalloc.evaluate.functions import DEFINED_BY_OTHERS, FUNCTIONS, STAIRCASES, bessel_call, entry_for
 from symalloc.evaluate.program import Held, Opaque, X
 from symalloc.formats.notation import brief
 from symalloc.precision import working_bits
@@ -24,7 +24,7 @@ MAX_EXACT_RADICAND_BITS = 4000
 MAX_EXACT_FACTORIAL = 200
 MAX_EXPANDED_ORDER = 40
 LARGEST_ARGUMENT = 2**64
-"""Beyond this SymPy is not asked for the value of a function, which could take it for ever."""
+MAX_GAMMA_ORDER = 10**6
 _FACTORIAL_LIKE = (sp.gamma, sp.loggamma, sp.polygamma, sp.factorial, sp.beta)
 _SIGN_READERS = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
 
@@ -91,6 +91,10 @@ def _call(head: Any, args: Sequence[sp.Expr]) -> sp.Expr:
         return _upper_gamma(*args)
     if head is sp.acot and args[0].free_symbols:
         return head(*args, evaluate=False)  # SymPy takes it to be odd, which it is not at 0
+    if head is sp.besseli:
+        return bessel_call(*args)
+    if head is sp.polygamma and args[0].is_Rational and args[0] > MAX_EXACT_FACTORIAL:
+        raise InputError(f"The order of polygamma is {brief(args[0])}, which is too high. See docs/utilities.md.")
     if head in _FACTORIAL_LIKE:
         args = [Held(a) if a.is_Rational and abs(a) > MAX_EXACT_FACTORIAL else a for a in args]
     return head(*args)
@@ -156,7 +160,10 @@ def _upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
     """SymPy writes out Γ(s, x) if 2s is whole: as a sum of s terms or, for s ≤ 0, in functions outside the table."""
     if order == 0:
         raise InputError("uppergamma(0, x), the exponential integral, is not supported. Use an order other than 0.")
-    if (2 * order).is_Integer and not 0 < order <= MAX_EXPANDED_ORDER:
+    if order.is_Rational and abs(order) > MAX_GAMMA_ORDER:
+        raise InputError(f"The order of uppergamma is {brief(order)}, but the limit is {MAX_GAMMA_ORDER:,}.")
+    is_short = order.is_Rational and 0 < order <= MAX_EXPANDED_ORDER and height(x) <= MAX_EXACT_RADICAND_BITS
+    if (2 * order).is_Integer and not is_short:
         order = Held(order)
     return sp.uppergamma(order, x)
 
@@ -168,7 +175,7 @@ def _is_misjudged(call: sp.Expr) -> bool:
     if _is_well_conditioned(call):
         return False
     try:
-        if call.func is not sp.log and any(abs(ball(arg)) > LARGEST_ARGUMENT for arg in call.args):
+        if _is_costly(call):
             return True
         seen = call.evalf(2)
         if seen.is_zero or seen in (sp.oo, -sp.oo, sp.zoo, sp.nan):
@@ -179,6 +186,14 @@ def _is_misjudged(call: sp.Expr) -> bool:
     if seen.is_Float:
         return not abs(from_mpf(seen) / true - 1) < 0.125
     return bool(seen.has(sp.I) and true.is_finite())
+
+
+def _is_costly(call: sp.Expr) -> bool:
+    """Whether SymPy might take for ever to find its value."""
+    sizes = [abs(ball(arg)) for arg in call.args]
+    if call.func is sp.uppergamma and sizes[0] > MAX_EXPANDED_ORDER:
+        return True
+    return call.func is not sp.log and any(not size.is_nan() and not size < LARGEST_ARGUMENT for size in sizes)
 
 
 def _is_well_conditioned(call: sp.Expr) -> bool:
@@ -194,11 +209,11 @@ def hold_misjudged(expr: Any) -> Any:
         return expr
     if expr.func in (sp.exp, sp.log) and expr.args[0].is_Rational:  # the commonest, which SymPy gets right
         return expr
-    is_call = entry_for(expr) or expr.func in DEFINED_BY_OTHERS
-    if is_call and not expr.free_symbols and _is_misjudged(expr):
-        return Held(expr)
     args = tuple(map(hold_misjudged, expr.args))
-    return expr if args == expr.args else build(expr.func, args)
+    if args != expr.args:
+        return build(expr.func, args)
+    is_call = entry_for(expr) or expr.func in DEFINED_BY_OTHERS
+    return Held(expr) if is_call and not expr.free_symbols and _is_misjudged(expr) else expr
 
 
 def substitute(expr: sp.Expr, values: Mapping[Any, sp.Expr]) -> sp.Expr:
