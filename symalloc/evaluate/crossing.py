@@ -1,4 +1,8 @@
-"""One-dimensional root finding that always ends, and numbers that are defined by it."""
+"""One-dimensional root finding that always ends, and numbers that are defined by it.
+
+The search takes Newton's steps inside a bracket, and bisects when they stop shrinking. It proves nothing: a `Root`
+checks what it finds by the signs of two balls.
+"""
 
 from collections.abc import Callable
 
@@ -34,7 +38,8 @@ def _middle(low: Mpf, high: Mpf) -> Mpf:
 def search(probe: Probe, low: Mpf, high: Mpf, start: Mpf | None, bits: int) -> Mpf:
     """A point within about 2^−bits of the root. Proposed steps are taken while they shrink; otherwise it bisects."""
     point = start if start is not None and low < start < high else _middle(low, high)
-    tolerance, older, old = mp.ldexp(1, -bits), mp.inf, mp.inf
+    tolerance = mp.ldexp(1, -bits)
+    last_step = step_before_last = mp.inf
     for _ in range(3 * bits + 1500):
         with working_bits(max(mp.prec, bits + 24 + max(0, mp.mag(point)))):
             side, step = probe(point)
@@ -43,9 +48,10 @@ def search(probe: Probe, low: Mpf, high: Mpf, start: Mpf | None, bits: int) -> M
                 return point
             if step is not None and abs(step) <= tolerance:
                 return point + step
-            if step is None or not low < point + step < high or abs(step) > min(older / 2, FARTHEST):
+            if step is None or not low < point + step < high or abs(step) > min(step_before_last / 2, FARTHEST):
                 step = _middle(low, high) - point
-            point, older, old = point + step, old, abs(step)
+            point += step
+            step_before_last, last_step = last_step, abs(step)
             if abs(point) > FARTHEST:
                 break
     raise PrecisionError("A root lies beyond the range of numbers that symalloc searches. Rescale the problem.")
@@ -89,6 +95,7 @@ class Root(sp.Function):
 
     @property
     def falling(self) -> sp.Expr:
+        """h, as an expression in `X`."""
         return self.args[0].expr.xreplace({self.args[0].variables[0]: X})
 
     @classmethod
@@ -119,6 +126,7 @@ class Root(sp.Function):
         return known
 
     def _enclose(self, bits: int) -> arb:
+        """Search at rising precision, with slopes by differences, and then show that h changes sign there."""
         _, start, end = self.args
         program = compiled((self.falling.xreplace({f: sp.Rational(f) for f in self.atoms(sp.Float)}),))
 
@@ -130,16 +138,19 @@ class Root(sp.Function):
             here, beside = value(x, mp.prec), value((x + step).mid(), mp.prec)
             if not here.is_finite():
                 raise PrecisionError("The function is not finite.")
-            return to_mpf(here, mp) if here != 0 else mp.zero, to_mpf((beside - here) / step, mp)
+            height = to_mpf(here, mp) if here != 0 else mp.zero  # a ball around zero is as near as it gets
+            return height, to_mpf((beside - here) / step, mp)
 
         distance = None
         for accuracy in doublings(64, bits + 8):
             with working_bits(accuracy + 32):
-                low, high = to_mpf(ball(start), mp), mp.inf if end is sp.oo else to_mpf(ball(end), mp)
+                low = to_mpf(ball(start), mp)
+                high = mp.inf if end is sp.oo else to_mpf(ball(end), mp)
                 distance = search_above(falling, low, high, distance, accuracy)
         with working_bits(bits + 40):
             x = from_mpf(low + distance)
-            below, above = (x * (1 - arb((1, -bits)))).mid(), (x * (1 + arb((1, -bits)))).mid()
+            margin = x * arb(2) ** -bits
+            below, above = (x - margin).mid(), (x + margin).mid()
             inside = below > ball(start) and (end is sp.oo or above < ball(end))
             if not (inside and value(below, 1) > 0 and value(above, 1) < 0):
                 raise PrecisionError("The function does not change sign.")

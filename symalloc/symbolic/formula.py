@@ -93,19 +93,24 @@ def check_supported(node: sp.Basic, variable: sp.Symbol | None = None) -> None:
         )
     if node.is_Pow and node.exp.is_Rational and abs(node.exp) > MAX_EXPONENT:
         raise InputError(f"The exponent {brief(node.exp)} is too large: the limit is {MAX_EXPONENT:,}.")
-    has_fixed_order = entry_for(node) is not None and not entry_for(node).order_may_vary
-    if has_fixed_order and variable is not None and any(order.has(variable) for order in node.args[:-1]):
-        raise InputError(f"In {brief(node)} the order may not depend on κ.")
-    if isinstance(node, sp.polygamma) and not (node.args[0].is_Integer and 0 <= node.args[0] <= MAX_ORDER):
-        raise InputError(f"In {brief(node)} the order must be a whole number from 0 to {MAX_ORDER}.")
+    if entry_for(node) is not None:
+        _check_order(node, variable)
     for arg in node.args:
         check_supported(arg, variable)
 
 
+def _check_order(call: sp.Basic, variable: sp.Symbol | None) -> None:
+    order_varies = variable is not None and any(order.has(variable) for order in call.args[:-1])
+    if order_varies and not entry_for(call).order_may_vary:
+        raise InputError(f"In {brief(call)} the order may not depend on κ.")
+    if isinstance(call, sp.polygamma) and not (call.args[0].is_Integer and 0 <= call.args[0] <= MAX_ORDER):
+        raise InputError(f"In {brief(call)} the order must be a whole number from 0 to {MAX_ORDER}.")
+
+
 def _has_bare_symbol(condition: sp.Basic) -> bool:
-    return bool(
-        condition.is_Symbol or (isinstance(condition, BooleanFunction) and any(map(_has_bare_symbol, condition.args)))
-    )
+    if isinstance(condition, BooleanFunction):
+        return any(map(_has_bare_symbol, condition.args))
+    return bool(condition.is_Symbol)
 
 
 def _is_constant_only(node: sp.Basic, variable: sp.Symbol | None) -> bool:
