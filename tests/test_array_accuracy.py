@@ -132,6 +132,18 @@ def test_an_item_on_its_threshold_is_exactly_dropped():
     assert (found.kappa[:, 1] == 0).all()
 
 
+def test_the_multiplier_when_one_item_takes_the_whole_budget():
+    assert sa.solve_array("1 - exp(-k)", [1, 0.5], 0.4, upper=[9, 0.3]).multiplier == near(math.exp(-0.4))
+    assert sa.solve_array("1 - exp(-k)", [1, 0.5], 0.5, upper=[9, 0.5]).multiplier == near(math.exp(-0.5))
+
+
+def test_a_utility_need_be_concave_only_where_the_bounds_allow_the_item():
+    # The Hill curve is concave from 1/√3 on, and each item must take at least 1.
+    assert sa.solve_array("k^2/(1 + k^2)", [1, 1], 3, upper=2).kappa == near([1.5, 1.5])
+    with pytest.raises(sa.AssumptionError):
+        sa.solve_array("k^2/(1 + k^2)", [1, 1], 3, upper=2.9)
+
+
 def test_slack_that_cancels():
     found = sa.solve_array(["k", "sqrt(k)"], [1, 1], 1000.1000000001, lower=[1000.1, 0])
     assert found.multiplier == near(0.5 / math.sqrt(1e-10))

@@ -88,6 +88,15 @@ class Batch:
             return product.sum(0)
         return np.ravel(product * self.size)
 
+    def forces_an_item_up(self) -> bool:
+        """Whether in some problem the upper bounds of the others keep an item above its own lower bound."""
+        if self.has_price:
+            return False
+        slack = self.slack()
+        room = np.minimum(self.cost.floats * (self.upper.floats - self.lower.floats), 2 * slack)
+        room = np.broadcast_to(room, (self.size, self.count))
+        return bool(np.any(room.sum(0) - room.max(0) < slack))
+
     def items(self, utility: Utility, items: Selection, problems: Selection = EVERY, copy: bool = True) -> Items:
         """With `copy`, each array is made contiguous, which pays if it is read many times."""
 

@@ -13,8 +13,9 @@ from symalloc.evaluate.noise import Noisy
 from symalloc.model.batch import Batch
 from symalloc.model.batch_inputs import make_batch
 from symalloc.model.inputs import Numbers, ParamArrays, Utilities
+from symalloc.model.utility import Utility
 from symalloc.precision import lazy, working_bits
-from symalloc.reductions.batch import batch_support
+from symalloc.reductions.batch import BatchSupport, batch_support
 from symalloc.results.allocation import Allocation
 from symalloc.results.solve import solve_problem, warn_if
 from symalloc.solvers.arrays.concave import FloatOptima, solve_concave
@@ -134,7 +135,7 @@ def solve_array(
     with np.errstate(all="ignore"):
         with working_bits():
             batch = make_batch(u, p, budget, params, lower, upper, costs, price)
-            supports = {utility: batch_support(batch, utility) for utility in batch.utilities if batch.count}
+            supports = {utility: _support(batch, utility) for utility in batch.utilities if batch.count}
         pieces = {utility: support.pieces for utility, support in supports.items() if support.pieces is not None}
         optima = solve_concave(batch, pieces)
         doubts = [support.doubt for support in supports.values()]
@@ -148,6 +149,16 @@ def solve_array(
         result = ArrayAllocation(batch, pieces, optima, values)
     warn_if(next(filter(None, doubts), None))
     return result
+
+
+def _support(batch: Batch, utility: Utility) -> BatchSupport:
+    """A utility may be refuted only below where the other items' bounds force it to be. `solve` can tell."""
+    try:
+        return batch_support(batch, utility)
+    except AssumptionError:
+        if batch.count * batch.size <= MAX_REDONE_ITEMS and batch.forces_an_item_up():
+            return BatchSupport(pieces=None)
+        raise
 
 
 def _solve_precisely(batch: Batch, problems: Array) -> Iterator[tuple[int, Allocation]]:

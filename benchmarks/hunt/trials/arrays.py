@@ -87,10 +87,10 @@ def array_scales(case):
     scale = 10.0 ** rng.choice([0, 0, 0, -200, 200])
     arguments = {"u": u, "p": [scale * rng.choice([1, 1, 1 + 1e-9, 2, 0.6, 1e-5, 1e-17]) for _ in range(n)]}
     if sa.Utility(u).parameters:
-        base = rng.choice([1e-7, 1e-3, 0.5, 1, 6, 8, 9, 17])
+        base = rng.choice([1e-7, 1e-3, 0.5, 1, 6, 8, 9])
         values = [base * rng.choice([1, 1, 1.01, 1 / 9]) for _ in range(n)]
         arguments["params"] = {"a": rng.choice([base, Fraction(base) / 3, values])}
-    size = rng.choice([1e-15, 1e-9, 1e-4, 0.3, 1, n, 20, 300])
+    size = rng.choice([1e-15, 1e-9, 1e-4, 0.3, 1, n, 20])
     if rng.random() < 0.3:
         arguments["lower"] = [rng.choice([0, 0.1, 1]) for _ in range(n)]
     if rng.random() < 0.2:

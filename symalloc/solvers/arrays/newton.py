@@ -101,7 +101,10 @@ class _ExponentialIterate:
             distance = distance * self.rate
         else:
             distance *= self.rate
-        return distance if block.exit is None else np.minimum(distance, block.high - block.low)
+        if block.exit is None:
+            return distance
+        # Stopping at a cap would make the budget seem spent at any lower λ too.
+        return np.minimum(distance, np.where(block.is_capped, np.inf, block.high - block.low))
 
     def demand(self, log_multiplier: Array) -> tuple[Array, Array]:
         block, is_first = self.block, self._previous is None
