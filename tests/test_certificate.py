@@ -1,6 +1,7 @@
 import json
 import pickle
 import random
+import re
 import tracemalloc
 from dataclasses import replace
 from functools import cache
@@ -267,7 +268,9 @@ def test_a_message_keeps_the_size_of_a_number(budget, digits):
     document["kappa"][0] = shown[: digits - 3] + "7" + shown[digits - 2 :]
     verdict = sa.verify(sa.Allocation.from_json(json.dumps(document)))
     exponent = f"e{int(budget[2:]):+}"
-    assert verdict.holds is False and f"7{exponent}," in verdict.reason and len(verdict.reason) < 200
+    assert (
+        verdict.holds is False and re.search(f"70*{re.escape(exponent)},", verdict.reason) and len(verdict.reason) < 200
+    )
 
 
 def test_the_command_takes_little_memory_for_a_small_file(tmp_path):

@@ -32,12 +32,23 @@ def test_the_api_page_has_every_public_name():
     assert [name for name in sa.__all__ if name not in page or getattr(sa, name) is None] == []
 
 
+def _imported_parts(path):
+    """The top-level modules and folders of symalloc that a file imports, wherever in it and however."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert path.parent.name == "checker" and node.level == 1, path
+        yield from (name.split(".")[1] for name in names if name.startswith("symalloc.") and "__version__" not in name)
+
+
 def test_imports_point_one_way():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| (`.*?) \|", page, re.MULTILINE)
-    layer = {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
+    order = [name for row in re.findall(r"^\| (`.*?) \|", page, re.MULTILINE) for name in re.findall(r"`(\w+)", row)]
     for path in (ROOT / "symalloc").rglob("*.py"):
         own = path.relative_to(ROOT / "symalloc").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if own in layer and isinstance(node, ast.ImportFrom) and node.module.startswith("symalloc."):
-                assert layer[node.module.split(".")[1]] <= layer[own], (path, node.module)
+        for part in () if own.startswith("__") else _imported_parts(path):
+            assert order.index(part) <= order.index(own), (path, part)

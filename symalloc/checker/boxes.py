@@ -87,6 +87,8 @@ def is_empty(problem: Problem, box: Box, is_strict: bool = False) -> bool:
         return True
     if problem.is_ceiling:
         return False
+    if problem.grain is not None and problem.under(problem.budget).budget != problem.budget:
+        return True
     most = problem.spending([span.high for span in box if span.high])
     return compare(most, problem.budget) < any(span.high_is_open for span in box)
 
@@ -119,9 +121,9 @@ def check_multiplier(problem: Problem, multiplier: Real) -> None:
 class Rival(Undecided):
     """Some other place may give an item a greater gain than its anchor does."""
 
-    def __init__(self, position: Real) -> None:
+    def __init__(self, position: Real, index: int = 0) -> None:
         super().__init__(f"An item was not shown to be worse off near κ = {position} than where the result has it.")
-        self.position, self.index = position, 0
+        self.position, self.index = position, index
 
 
 def ties(problem: Problem, gain: Gain) -> list[Peak]:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from flint import arb, ctx, fmpq, fmpz
+from flint import arb, fmpq, fmpz
 
 from . import reals
 from .errors import Refuted, Singular, Undecided, Unsupported
@@ -18,7 +18,9 @@ _BINARY = re.compile(r"(-?0x[0-9a-f]{1,500000})p(-?[0-9]{1,100})")
 
 
 def read_stated(text: str) -> Real:
-    """A decimal, or a hexadecimal mantissa with a power of two."""
+    """A decimal, a fraction, or a hexadecimal mantissa with a power of two."""
+    if "/" in text:
+        return read_number(text)
     if match := _BINARY.fullmatch(text):
         mantissa, base, exponent = fmpz(int(match[1], 16)), 2, int(match[2])
     elif match := _DECIMAL.fullmatch(text):
@@ -100,13 +102,18 @@ def _is_close(stated: Real, true: Real, digits: int) -> bool:
 def _confirm(name: str, decimal: str, binary: str, true: Real, digits: int) -> None:
     for text, form in ((decimal, "given as"), (binary, "stored in binary as")):
         if not _is_close(stated := read_stated(text), true, digits):
-            with ctx.workprec(64):
-                agreed = -(abs((stated - true).ball / true.ball).log() / arb(10).log()).mid()
-            shown = min(digits + 1, int(float(agreed)) + 4) if agreed > 0 else 6
-            raise Refuted(f"{name} is {form} {_shown(stated, shown)}, but it is {_shown(true, shown)}.")
+            error = abs((stated - true).ball / true.ball)
+            shown = min(digits + 1, 4 - _exponent(error)) if 0 < error < 1 else 6
+            raise Refuted(f"{name} is {form} {_shown(stated.ball, shown)}, but it is {_shown(true.ball, shown)}.")
 
 
-def _shown(value: Real, digits: int) -> str:
+def _exponent(value: arb) -> int:
+    return int((abs(value.mid()).log() / arb(10).log()).mid().floor().fmpz())
+
+
+def _shown(value: arb, digits: int) -> str:
     """With the middle of a long number left out."""
-    mantissa, mark, exponent = value.ball.mid().str(digits, radius=False, more=True).partition("e")
-    return (mantissa if len(mantissa) < 44 else f"{mantissa[:8]}…{mantissa[-12:]}") + mark + exponent
+    exponent = _exponent(value) if value != 0 and not 1e-5 < abs(value) < 1e15 else 0
+    mantissa = (value * arb(10) ** -exponent).mid().str(digits, radius=False, more=True)
+    mantissa = mantissa if len(mantissa) < 44 else f"{mantissa[:8]}…{mantissa[-12:]}"
+    return f"{mantissa}e{exponent:+}" if exponent else str(mantissa)

@@ -73,7 +73,10 @@ class Interval:
         """An interval that holds whatever both hold."""
         low = self.low if self.low > other.low else other.low
         high = self.high if self.high < other.high else other.high
-        return Interval(low, high, self.is_open and other.is_open)
+        common = Interval(low, high, self.is_open and other.is_open)
+        if self.is_open == other.is_open or common.sign:
+            return common
+        return next((own for own in (self, other) if own.sign), common)  # a sign matters more than the width
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low, self.is_open)

@@ -29,16 +29,21 @@ class TooWide(Undecided):
         self.index = index
 
 
+class Tied(Rival):
+    """The point is best, but some other place is as good for an item, and may be part of another optimum."""
+
+
 class _Move(NamedTuple):
     """A change in one item's spending that leaves its gain as it is. If `is_gradual`, so does any small part of it."""
 
     item: int
+    position: Real
     amount: Real
     is_possible: bool
     is_gradual: bool
 
 
-def is_best_in(problem: Problem, box: Box, point: Point, multiplier: Real | None = None) -> bool | None:
+def is_only_best(problem: Problem, box: Box, point: Point, multiplier: Real | None = None) -> bool:
     """Raises `Undecided` unless the point is best. True if nothing else in the box ties, and False if a tie is shown.
 
     `multiplier` is the λ for the argument, if the point's own will not do.
@@ -84,19 +89,24 @@ def _ties(problem: Problem, index: int, span: Range, level: Real, anchor: Anchor
 def _moves(problem: Problem, index: int, span: Range, level: Real, anchor: Anchor) -> Iterator[_Move]:
     item = problem.items[index]
     for peak in _ties(problem, index, span, level, anchor):
+        if not peak.is_attained and not (peak.piece and _is_level(item, level, peak.piece)):
+            continue  # a mere limit is no allocation
         distance = peak.position - anchor.position
         is_gradual = item.step is None and _is_flat(item, level, anchor, reals.sign(distance))
-        yield _Move(index, item.cost * distance, peak.is_attained, is_gradual)
+        yield _Move(index, peak.position, item.cost * distance, peak.is_attained, is_gradual)
 
 
 def _is_flat(item: Item, level: Real, anchor: Anchor, side: int) -> bool:
     """Whether the gain stays as it is for some way from the anchor."""
     piece, x = item.curve.piece_beside(anchor.position, side), anchor.position
-    is_level = piece.is_linear and item.p * piece.slope(x) == level * item.cost
-    return is_level and item.curve.limit(piece, x) == anchor.value
+    return _is_level(item, level, piece) and item.curve.limit(piece, x) == anchor.value
 
 
-def _is_unique(problem: Problem, point: Point, level: Real, moves: list[_Move]) -> bool | None:
+def _is_level(item: Item, level: Real, piece: Piece) -> bool:
+    return piece.is_linear and compare(item.p * piece.slope(piece.low), level * item.cost) == 0
+
+
+def _is_unique(problem: Problem, point: Point, level: Real, moves: list[_Move]) -> bool:
     """Another optimum moves only among ties. Unless resource is free, what one item gains others must give up."""
     rising = [move for move in moves if reals.sign(move.amount) > 0]
     falling = [move for move in moves if reals.sign(move.amount) < 0]
@@ -106,17 +116,18 @@ def _is_unique(problem: Problem, point: Point, level: Real, moves: list[_Move]) 
             fits = room is None or compare(move.amount, room) <= 0
             if (move.is_possible and fits) or (move.is_gradual and (fits or room != ZERO)):
                 return False
-        if not falling and room == ZERO:
-            return True
-        return None if moves else True
-    unique: bool | None = True
-    for up in rising:
-        for down in (move for move in falling if move.item != up.item):
-            is_even = up.is_possible and down.is_possible and up.amount + down.amount == ZERO
-            if is_even or (up.is_gradual and down.is_gradual):
-                return False
-            unique = None
-    return unique
+        doubtful = moves if falling or room != ZERO else []
+    else:
+        doubtful = []
+        for up in rising:
+            for down in (move for move in falling if move.item != up.item):
+                is_even = up.is_possible and down.is_possible and up.amount + down.amount == ZERO
+                if is_even or (up.is_gradual and down.is_gradual):
+                    return False
+                doubtful = [up]
+    if doubtful:
+        raise Tied(doubtful[0].position, doubtful[0].item)
+    return True
 
 
 def has_twin(problem: Problem, point: Point) -> bool:
@@ -139,8 +150,10 @@ def _prove_with_convex_item(problem: Problem, box: Box, point: Point, anchors: l
     level, span, x = point.multiplier, box[convex], point.positions[convex].ball
     width = (abs(x - span.low.ball).max(abs(x - (span.high or ZERO).ball)) * problem.items[convex].cost.ball).upper()
     bend = _bend_on(problem, point, convex, span).max(arb(0)).upper()
+    if not bend.is_finite():
+        raise TooWide(convex)
     tilt, most_gained = reals.from_binary((bend * width * 2).upper()), bend * width * width / 2
-    if not bend.is_finite() or (problem.is_ceiling and not level.ball > tilt.ball):  # unspent budget loses λ a unit
+    if problem.is_ceiling and not level.ball > tilt.ball:  # unspent budget loses λ a unit
         raise TooWide(convex)
     softness = arb(0)
     for index, (span, anchor) in enumerate(zip(box, anchors, strict=True)):

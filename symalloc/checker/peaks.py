@@ -56,6 +56,8 @@ class Peak(NamedTuple):
     position: Real
     value: Real | None = None
     is_attained: bool = False
+    piece: Piece | None = None
+    """The piece that it is an end of."""
 
 
 class Gain:
@@ -106,7 +108,7 @@ class Gain:
         except Singular:
             return Peak(self._bound_at_pole(x), x)
         is_attained = self.span.holds(x) and (piece is None or curve.is_continuous or x not in curve.joints)
-        return Peak((self.weight.ball * value.ball - self.charge.ball * x.ball).upper(), x, value, is_attained)
+        return Peak((self.weight.ball * value.ball - self.charge.ball * x.ball).upper(), x, value, is_attained, piece)
 
     def _bound_at_pole(self, x: Real) -> arb:
         """Where u has no value at its lowest κ, as log κ at 0, it means its limit, which a thin cell bounds."""

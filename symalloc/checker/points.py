@@ -12,7 +12,7 @@ from flint import arb, ctx
 
 from . import reals
 from .cells import Piece
-from .errors import Singular, Undecided
+from .errors import Undecided
 from .evaluation import taylor
 from .problem import Item, Problem
 from .reals import HALF, ZERO, Real, compare, number
@@ -22,7 +22,11 @@ SIDES = {"fixed": 0, "above": 1, "below": -1}
 
 
 class Hint(NamedTuple):
-    """Roughly where an item is, and how: "free"; "fixed" at a bound, joint or step; or just "above" or "below" one."""
+    """Roughly where an item is, and how.
+
+    It is "free" to move; "fixed" at the nearest bound, joint or step; at exactly the place "given"; or, for a value
+    that is only approached, just "above" or "below" the nearest bound or joint.
+    """
 
     kind: str
     near: Real
@@ -47,8 +51,12 @@ class Point:
     known_multiplier: Real | None
     value: Real
     spent: Real
-    is_attained: bool
-    """False if some item only approaches a joint, and has the limit of u there."""
+    sides: list[int]
+    """1 or −1 for an item that only approaches a joint, from above or below, and has the limit of u there."""
+
+    @property
+    def is_attained(self) -> bool:
+        return not any(self.sides)
 
     @property
     def objective(self) -> Real:
@@ -87,6 +95,8 @@ def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
     for index, (item, (kind, near)) in enumerate(zip(problem.items, hints, strict=True)):
         if kind == "free" and item.step is None:
             free[index] = _Free(item.curve.piece_beside(near, 1), item.p, item.cost, near)
+        elif kind == "given" and item.step is None:
+            placed[index] = near, item.curve.value(near)
         else:
             placed[index] = _place(item, near, SIDES[kind])
     level = problem.price
@@ -94,8 +104,16 @@ def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
         level = ZERO
     is_binding = bool(free) and level is None
     if free:
-        rest = _Remainder(problem, placed, Counter(free.values())) if is_binding else None
-        solution, level = _solve(Counter(free.values()), rest, level, multiplier)
+        counts = Counter(free.values())
+        rest = _Remainder(problem, placed, counts) if is_binding else None
+        # The same equations get the very same solution, so that a permutation of it ties with it exactly.
+        key = frozenset(counts.items()), level, rest and rest.is_target, rest and rest.amount
+        solution, level = problem.known.get(key) or problem.known.setdefault(
+            key, _solve(counts, rest, level, multiplier)
+        )
+        if rest and rest.is_target:
+            spending = reals.total(own.cost * solution[own] for own in free.values())
+            problem.known[key[0], None, False, spending] = solution, level
         placed |= {index: _checked(problem.items[index], own.piece, solution[own]) for index, own in free.items()}
     positions, values = ([placed[index][part] for index in range(len(hints))] for part in (0, 1))
     value = reals.total(item.p * own for item, own in zip(problem.items, values, strict=True))
@@ -106,9 +124,12 @@ def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
         spent = problem.budget
     _check_feasible(problem, positions, value, spent)
     pieces = [free[index].piece if index in free else None for index in range(len(hints))]
-    is_attained = all(kind in ("free", "fixed") for kind, _ in hints)
+    sides = [
+        SIDES[kind] if kind in ("above", "below") and compare(own, item.curve.value(x)) else 0
+        for item, (kind, _), x, own in zip(problem.items, hints, positions, values, strict=True)
+    ]
     known = level if free or problem.price is not None else None
-    return Point(problem, positions, values, pieces, known, value, spent, is_attained)
+    return Point(problem, positions, values, pieces, known, value, spent, sides)
 
 
 def _place(item: Item, near: Real, side: int) -> tuple[Real, Real]:
@@ -245,6 +266,10 @@ def _newton_step(
     across: list[list[arb]],
 ) -> tuple[list[arb], arb]:
     """The changes of each κ and of λ. Each κ moves by `own_move` + `rate` · (the change of λ)."""
+    if rest and rest.is_target and len(counts) == 1:  # the target alone places the item, even where u″ = 0
+        ((own, count),), value, slope = counts.items(), at_points[0][0], across[0][1]
+        move = (rest.amount.ball / (count * own.p.ball) - value) / slope
+        return [move], own.p.ball * slope / own.cost.ball - level
     own_moves, rates = [], []
     missing, response = rest.amount.ball if rest else arb(0), arb(0)
     for (own, count), x, (value, slope, _), (_, slopes, half_bends) in zip(
@@ -257,7 +282,4 @@ def _newton_step(
         missing -= count * (share + share_slope * own_moves[-1])
         response += count * share_slope * rates[-1]
     shift = missing / response if rest else arb(0)
-    moves = [own_move + rate * shift for own_move, rate in zip(own_moves, rates, strict=True)]
-    if not all(map(arb.is_finite, moves)):
-        raise Singular
-    return moves, shift
+    return [own_move + rate * shift for own_move, rate in zip(own_moves, rates, strict=True)], shift

@@ -16,10 +16,10 @@ from .claims import read_stated
 from .errors import Undecided, Unsupported
 from .expressions import read_number
 from .intervals import INFINITY, NOUGHT
-from .optimality import has_twin, is_best_in
+from .optimality import Tied, has_twin, is_only_best
 from .points import Hint, Point, locate
 from .problem import Problem
-from .reals import ZERO, compare
+from .reals import ONE, ZERO, compare
 
 Node = list[Any]
 SINGLE_LEAF: list[Node] = [["point", 0, None]]
@@ -67,7 +67,8 @@ def _leaves(problem: Problem, tree: list[Node]) -> Iterator[tuple[Box, Node]]:
         box = waiting.pop()
         match node:
             case ["split", int(index), point, "<=" | "<" as relation, bool(is_ordered)] if 0 <= index < len(box):
-                split = Split(index, read_number(point), relation == "<", is_ordered)
+                place = read_number(point) * (problem.items[index].step or ONE)
+                split = Split(index, place, relation == "<", is_ordered)
                 waiting += reversed(halves(problem, box, split))
             case _:
                 yield box, node
@@ -100,15 +101,26 @@ def _prove_best(problem: Problem, points: list[Point], tree: list[Node]) -> Find
 
 
 def _note_point(problem: Problem, box: Box, point: Point, multiplier: Any, best: Point, finding: Finding) -> None:
-    unique = is_best_in(problem, box, point, multiplier)
-    order = 0 if point is best else compare(point.objective, best.objective)
+    unique: bool | None
+    try:
+        unique = is_only_best(problem, box, point, multiplier)
+    except Tied:
+        unique = None
+    try:
+        order = 0 if point is best else compare(point.objective, best.objective)
+    except Undecided:
+        finding.gap = max(finding.gap, (point.objective - best.objective).ball.abs_upper())
+        finding.note(None)
+        return
     if order > 0:
         raise Undecided("The stored proof names a better allocation than the result.")
     if order < 0:
         return
-    if point is not best:
+    if point is not best and not point.is_attained:
+        unique = unique or None
+    elif point is not best:
         differs = any(a.ball != b.ball for a, b in zip(point.positions, best.positions, strict=True))
-        unique = False if differs and point.is_attained else None
+        unique = False if differs else None
     finding.note(unique)
     if unique is not True and reals.sign(point.multiplier if multiplier is None else multiplier) <= 0:
         finding.is_cheapest = False

@@ -1,18 +1,34 @@
 """`verify`: whether a finished result is right, by a proof that believes nothing but its problem."""
 
+from dataclasses import dataclass
+
+from symalloc.checker import check
 from symalloc.errors import AssumptionError, InfeasibleError, InputError, PrecisionError
 from symalloc.formats.notation import prose
 from symalloc.precision import working_bits
 from symalloc.proof.verdict import Verdict
 from symalloc.results.allocation import Allocation
 from symalloc.results.claims import Comparison, contradictions
+from symalloc.results.methods import METHODS
 from symalloc.results.solve import solve_problem
 
 
+@dataclass(frozen=True, repr=False)
+class Verification(Verdict):
+    """A `Verdict` on a result.
+
+    Attributes:
+        independent: True if the small checker alone settled it. False if it rests on the prover and the solver.
+    """
+
+    independent: bool = False
+
+
 @working_bits()
-def verify(allocation: Allocation) -> Verdict:
+def verify(allocation: Allocation) -> Verification:
     """Prove a result afresh from its problem alone, assumptions included, or say what fails.
 
+    The independent checker is asked first. If it cannot decide, the problem is solved again and the results compared.
     Every claim is tested: each κ and its enclosure, λ, U, the spending, the items that are dropped or on a bound,
     uniqueness, and the steps of Theorem 1. A result from a file must be right in both its decimal and its binary form.
 
@@ -21,7 +37,8 @@ def verify(allocation: Allocation) -> Verdict:
 
     Returns:
         A `Verdict`. Its `holds` is True if all is proved, False if some claim is wrong, and None if the claims can be
-        neither proved nor refuted. Its `reason` says which claim, or why.
+        neither proved nor refuted. Its `reason` says which claim, or why, and `independent` is True if the
+        checker alone settled it.
 
     Raises:
         InputError: If the argument is not an `Allocation`.
@@ -36,7 +53,23 @@ def verify(allocation: Allocation) -> Verdict:
     """
     if not isinstance(allocation, Allocation):
         raise InputError("verify takes an Allocation. Read a saved one with Allocation.from_json(text).")
-    return by_solving_again(allocation)
+    report = check(allocation.to_json())
+    if report.holds is False:
+        return Verification(False, prose("{}", report.reason), independent=True)
+    if failures := contradictions(allocation):
+        return Verification(False, _verdict(False, failures)._argument)
+    if report.holds and not allocation.steps and allocation._method in METHODS:
+        return Verification(True, prose("{} The independent checker proved this.", report.reason), independent=True)
+    if allocation._tree is not None and not allocation.certified:  # a second search would stop as the first did
+        return Verification(None, prose("{}", report.reason))
+    again = by_solving_again(allocation)
+    if report.holds and again.holds:
+        reason = "{} The independent checker proved this, and solving again confirmed the steps of Theorem 1."
+        return Verification(True, prose(reason, report.reason), independent=True)
+    if again.holds:
+        reason = "{} This rests on symalloc's own prover and solver, since the independent checker could not decide. {}"
+        return Verification(True, prose(reason, again._argument, report.reason))
+    return Verification(again.holds, again._argument)
 
 
 def by_solving_again(allocation: Allocation) -> Verdict:
