@@ -14,6 +14,10 @@ def advance(stage: str) -> None:
         listener(stage)
 
 
+def has_listener() -> bool:
+    return _listener.get() is not None
+
+
 @contextmanager
 def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
     """Within this block, each `advance` calls `listener` with the name of its stage."""

@@ -32,6 +32,13 @@ def excluded_budget(
     )
 
 
+def never_reached(problem: "Problem", why: str) -> InfeasibleError:
+    """The error for a target that no allocation reaches."""
+    return InfeasibleError(
+        f"No allocation reaches the target {_shown(problem.goal.amount)}: {why}. Lower the target, or widen the bounds."
+    )
+
+
 def check_feasible(problem: "Problem") -> None:
     """Raise `InfeasibleError` if the bounds exclude each other or the budget."""
     for index, item in enumerate(problem.items):

@@ -33,6 +33,7 @@ from symalloc.symbolic.points import value_at
 
 Values = dict[sp.Symbol, sp.Expr]
 REMEMBERED_RANGES = 8
+ANY_SHAPE = 'method="global" takes a utility of any shape.'
 
 
 @dataclass(frozen=True)
@@ -180,11 +181,15 @@ def own_support(
             is_undefined = verdict.witness is not None and len(verdict.witness) == 1
             fault = "defined" if is_undefined else claim
             remedy = "Correct u, or narrow the range with lower, upper or the budget."
+            if not is_undefined:
+                remedy = f"{ANY_SHAPE} {remedy}"
             raise AssumptionError(f"{subject} is not {fault} {scope}. {verdict.reason} {remedy}", verdict)
     end = _jump_at_ends(prover)
     if end is not None:
         verdict = Verdict(None, prose("u was not shown to be continuous at κ = {}.", end))
-        raise AssumptionError(f"{verdict.reason} An optimum may not exist. Move the bound off the jump.", verdict)
+        raise AssumptionError(
+            f"{verdict.reason} An optimum may not exist. Move the bound off the jump. {ANY_SHAPE}", verdict
+        )
     for claim, verdict in _claims(prover, rising):
         if verdict.holds is None:
             return Support(prover.pieces, {}, f"It is undecided whether {subject} is {claim} {scope}.")
@@ -217,5 +222,5 @@ def refuse_jump_at_zero(utility: Utility, values: tuple[sp.Expr, ...] | None = N
     if near is not None and not is_not_finite(stated) and not stated.has(*SWITCHES) and compare(stated, near):
         verdict = Verdict(None, prose("u jumps at zero: u(0) = {}, but u(0⁺) = {}.", stated, near))
         raise AssumptionError(
-            f"{verdict.reason} An optimum may not exist. Remove the jump, or set lower above 0.", verdict
+            f"{verdict.reason} An optimum may not exist. Remove the jump, or set lower above 0. {ANY_SHAPE}", verdict
         )

@@ -187,6 +187,9 @@ def _cut_ranges(problem: Problem, groups: list[Group], most_spent: sp.Expr) -> s
 
 def _doubts_of_fixed_items(problem: Problem, groups: list[Group]) -> list[str]:
     fixed = {(g.item.utility, g.item.values, g.low): g for g in groups if g.item.p and g.low == g.high}
+    for utility, values, low in fixed:
+        if low == 0:
+            refuse_jump_at_zero(utility, values)
     doubts = (doubt_at_point(*key, problem.name(group.indices[0])) for key, group in fixed.items())
     return [doubt for doubt in doubts if doubt is not None]
 

@@ -12,10 +12,11 @@ from typing import Protocol
 import sympy as sp
 from flint import arb
 
-from symalloc.errors import AssumptionError, InfeasibleError, PrecisionError
+from symalloc.errors import AssumptionError, PrecisionError
 from symalloc.evaluate.balls import ball, sign_of_ball, to_mpf, to_rational
 from symalloc.evaluate.intervals import MINUS_INFINITY
 from symalloc.formats.notation import decimal, plain_number, shortened
+from symalloc.model.feasibility import never_reached
 from symalloc.model.goals import Budget, Price
 from symalloc.model.problem import Item, Problem
 from symalloc.precision import doublings, working_bits
@@ -185,7 +186,7 @@ def _check_supremum(problem: Problem, solve: Solver) -> bool | None:
         else:
             limits.append(len(group.indices) * group.item.p * limit)
     if any(not group.segments and utility_at(group.item, group.low) == MINUS_INFINITY for group in whole.groups):
-        raise _never_reached(problem, "a bound holds an item where its utility is −∞")
+        raise never_reached(problem, "a bound holds an item where its utility is −∞")
     if sp.oo in limits:
         return True
     wanted = problem.goal.amount - total(limits)
@@ -200,13 +201,7 @@ def _check_supremum(problem: Problem, solve: Solver) -> bool | None:
     if side > 0 or (side == 0 and not limits):
         return True
     supremum = decimal(to_mpf(attained + ball(total(limits))), 15)
-    raise _never_reached(problem, f"U only approaches {supremum}" if limits else f"U is at most {supremum}")
-
-
-def _never_reached(problem: Problem, why: str) -> InfeasibleError:
-    return InfeasibleError(
-        f"No allocation reaches the target {_shown(problem.goal.amount)}: {why}. Lower the target, or widen the bounds."
-    )
+    raise never_reached(problem, f"U only approaches {supremum}" if limits else f"U is at most {supremum}")
 
 
 def _shown(number: sp.Expr) -> str:

@@ -162,7 +162,8 @@ class Allocation:
             if mp.isfinite(self.gap):
                 lines.append(f"No allocation is better by more than {shown_as_upper_bound(self.gap)}.")
         if not self.unique:
-            lines.append("The optimum is not unique; tied items share equally.")
+            rule = "the earlier of equal items get more" if self._method == "global" else "tied items share equally"
+            lines.append(f"The optimum is not unique; {rule}.")
         return lines
 
     def _text(self, most_rows: int | None) -> str:

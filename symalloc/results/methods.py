@@ -5,23 +5,32 @@ the last of these are trusted. To add a method, write the three and give it a ro
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 from symalloc.certify.concave.certificate import certify
 from symalloc.certify.concave.proof import Solution
 from symalloc.certify.optimum import Optimum
-from symalloc.errors import InputError, PrecisionError
+from symalloc.certify.search import certify as certify_search
+from symalloc.errors import AssumptionError, InputError, PrecisionError
 from symalloc.formats.notation import brief
 from symalloc.model.goals import Price, Target
 from symalloc.model.problem import Problem
 from symalloc.reductions.places import refuse_if_unbounded
+from symalloc.reductions.search import (
+    DEFAULT_MAX_NODES,
+    SearchProblem,
+    has_integral,
+    has_values_only,
+    seems_not_concave,
+)
 from symalloc.reductions.segments import ConcaveProblem, reduce_to_segments
 from symalloc.reductions.target import reduce_for_target
 from symalloc.solvers import theorem1
 from symalloc.solvers.concave import finder
 from symalloc.solvers.interface import Finder, Reduced
+from symalloc.solvers.search.finder import candidates as search_candidates
 
 Form = TypeVar("Form", bound=Reduced)
 Guess = TypeVar("Guess")
@@ -64,24 +73,39 @@ def _solve_concave(problem: Problem, bits: int) -> Optimum:
     return CONCAVE.optimum(CONCAVE.reduce(problem), bits)
 
 
-def _refuse_search(problem: Problem) -> ConcaveProblem:
-    feature = "step=" if problem.has_steps else "method='global'"
-    raise InputError(f"{feature} needs the global search, which this version of symalloc does not have yet.")
-
-
 CONCAVE = Method(_reduce_concave, finder.candidates, certify)
 METHODS: dict[str, Method[Any, Any]] = {
     "auto": CONCAVE,
     "theorem1": Method(_reduce_concave, partial(theorem1.candidates, solve=_solve_concave), certify),
-    "global": Method(_refuse_search, finder.candidates, certify),
+    "global": Method(SearchProblem, partial(search_candidates, solve=CONCAVE.optimum), certify_search),
 }
 
 
-def choose_method(problem: Problem, name: str) -> str:
-    """The row of `METHODS` that serves a problem, when the user asks for `name`."""
+def prepare(problem: Problem, name: str, max_nodes: int = DEFAULT_MAX_NODES) -> tuple[str, Callable[[int], Optimum]]:
+    """The row of `METHODS` that serves a problem when the user asks for `name`, and its optimum to so many bits."""
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method is {brief(name)}, but it must be one of {', '.join(map(repr, METHODS))}.")
-    return "global" if name == "auto" and problem.has_steps else name
+    if name == "theorem1" or (name == "auto" and not problem.has_steps):
+        return name, partial(METHODS[name].optimum, METHODS[name].reduce(problem))
+    concave = _concave_without_steps(problem, is_required=name == "auto")
+    if concave is not None and not problem.has_steps and (concave.doubt is None or has_integral(problem)):
+        return "auto", partial(CONCAVE.optimum, concave)
+    start = concave if concave is not None and concave.doubt is None else None
+    return "global", partial(METHODS["global"].optimum, SearchProblem(problem, max_nodes, start))
+
+
+def _concave_without_steps(problem: Problem, is_required: bool) -> ConcaveProblem | None:
+    """The problem with every item continuous, if the concave method takes that."""
+    if has_values_only(problem) or (not is_required and seems_not_concave(problem)):
+        return None
+    if problem.has_steps:
+        problem = replace(problem, items=tuple(item._replace(step=None) for item in problem.items))
+    try:
+        return CONCAVE.reduce(problem)
+    except (AssumptionError, PrecisionError):
+        if is_required:
+            raise
+    return None
 
 
 def find_optimum(concave: ConcaveProblem, bits: int) -> Solution:

@@ -1,19 +1,20 @@
 """`solve`: read the problem, run a method on it, and report the optimum."""
 
 import warnings
-from functools import partial
 from typing import Literal
 
 from symalloc.errors import InputError, UncertifiedWarning
-from symalloc.model.exact import checked_digits
+from symalloc.model.exact import checked_digits, whole_number
 from symalloc.model.inputs import Number, Params, PerItem, Utilities, Weights
 from symalloc.model.problem import Problem, make_problem
 from symalloc.precision import bits_needed, working_bits
+from symalloc.reductions.search import DEFAULT_MAX_NODES
 from symalloc.results.allocation import Allocation
-from symalloc.results.methods import METHODS, choose_method
+from symalloc.results.methods import prepare
 from symalloc.results.reporting import allocation_of
 
 MAX_TOTAL_DIGITS = 10**9
+MOST_NODES = 10**9
 
 
 def solve(
@@ -31,6 +32,7 @@ def solve(
     spend: Literal["exactly", "at_most"] | None = None,
     step: PerItem = None,
     method: str = "auto",
+    max_nodes: int = DEFAULT_MAX_NODES,
 ) -> Allocation:
     """Find the amounts κᵢ that maximise U = Σ pᵢ uᵢ(κᵢ), and prove their digits.
 
@@ -55,14 +57,16 @@ def solve(
         step: κᵢ must be a whole multiple of this. None leaves an item continuous.
         method: "auto" is for utilities that are increasing and concave as far as an item can reach. "theorem1" runs
             the paper's algorithm, and records its steps. "global" is for utilities of any shape.
+        max_nodes: How many boxes the search may look into, with steps or the method "global". Past that it returns
+            the best allocation found, which is not certified and has a proved `gap`.
 
     Returns:
         An `Allocation`, with `kappa`, `multiplier`, `value`, `spent`, `dropped` and more.
 
     Raises:
         InputError: If an argument cannot be used as given.
-        InfeasibleError: If the bounds exclude the budget, the target is never reached, or spending at the price has
-            no end.
+        InfeasibleError: If the bounds exclude the budget, the target is never reached, spending at the price has no
+            end, or a jump of u leaves the best value approached and never attained.
         AssumptionError: If a utility does not have the shape that the method needs. Its `verdict` shows where.
         PrecisionError: If the digits cannot be proved within the limits of working precision.
 
@@ -81,7 +85,7 @@ def solve(
             u, p, budget, params=params, lower=lower, upper=upper, costs=costs, price=price, target=target,
             spend=spend, step=step,
         )  # fmt: skip
-        result = solve_problem(problem, checked_digits(digits), method)
+        result = solve_problem(problem, checked_digits(digits), method, max_nodes)
     warn_if(result.caveat)
     return result
 
@@ -93,10 +97,11 @@ def warn_if(caveat: str | None) -> None:
 
 
 @working_bits()
-def solve_problem(problem: Problem, digits: int, method: str = "auto") -> Allocation:
+def solve_problem(
+    problem: Problem, digits: int, method: str = "auto", max_nodes: int = DEFAULT_MAX_NODES
+) -> Allocation:
     """`solve`, for a problem that is already read. It gives no warning."""
-    name = choose_method(problem, method)
     if digits * len(problem.items) > MAX_TOTAL_DIGITS:
         raise InputError(f"Items times digits may not exceed {MAX_TOTAL_DIGITS:,}. Ask for fewer digits.")
-    optimum_to = partial(METHODS[name].optimum, METHODS[name].reduce(problem))
+    name, optimum_to = prepare(problem, method, whole_number(max_nodes, "max_nodes", 1, MOST_NODES))
     return allocation_of(optimum_to(bits_needed(digits)), digits, name, refine=optimum_to)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import mpmath
-import sympy as sp
 
 from symalloc.errors import InputError, SymallocError
 from symalloc.evaluate.multiprecision import Mpf
 from symalloc.formats.notation import brief, shortened
 from symalloc.formats.table import plain_cell
 from symalloc.model.exact import checked_digits
-from symalloc.model.problem import Item, Problem, make_problem
+from symalloc.model.problem import Problem, make_problem
+from symalloc.model.stored import ITEM_NUMBERS, stored_problem
 from symalloc.model.utility import Utility
 from symalloc.results.numerals import (
     from_binary,
@@ -26,7 +26,7 @@ from symalloc.results.numerals import (
     to_binary,
 )
 from symalloc.solvers.concave.candidate import Step
-from symalloc.symbolic.trees import from_tree, to_tree
+from symalloc.symbolic.trees import from_tree
 
 if TYPE_CHECKING:
     from symalloc.results.allocation import Allocation
@@ -35,7 +35,6 @@ FORMAT = "symalloc-allocation"
 VERSIONS = (1, 2)
 TOTALS = ("multiplier", "value", "spent")
 _CLAIMS = ("dropped", "at_lower", "at_upper", "unique", "certified", "caveat")
-_ITEM_NUMBERS = ("p", "lower", "upper", "cost")
 _VERSION_2_KEYS = {"method", "gap", "proof", "target", "spend", "step"}
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -78,7 +77,7 @@ def write_allocation(result: "Allocation") -> str:
         "kappa": [shown_in_full(amount, result.digits) for amount in result.kappa],
         **{name: shown_in_full(getattr(result, name), result.digits) for name in TOTALS},
         **{name: getattr(result, name) for name in _CLAIMS},
-        "problem": _stored_problem(result._problem, version),
+        "problem": stored_problem(result._problem, version),
         "binary": {
             "kappa": list(map(to_binary, result.kappa)),
             "enclosures": [list(map(to_binary, pair)) for pair in result.enclosures],
@@ -104,33 +103,6 @@ def _implied_method(steps: tuple[Step, ...]) -> str:
 
 def _implied_gap(is_certified: bool) -> Mpf:
     return mpmath.mpf(0) if is_certified else mpmath.inf
-
-
-def _stored_problem(problem: Problem, version: int) -> Json:
-    numbers = {utility: i for i, utility in enumerate(dict.fromkeys(item.utility for item in problem.items))}
-    stored = {
-        "utilities": [{"expr": to_tree(u.expr), "var": to_tree(u.var)} for u in numbers],
-        "budget": _tree_or_null(problem.budget),
-        "price": _tree_or_null(problem.price),
-    }
-    if version == 2:
-        stored |= {"target": _tree_or_null(problem.target), "spend": "at_most" if problem.has_ceiling else "exactly"}
-    return stored | {"items": [_stored_item(item, numbers[item.utility], version) for item in problem.items]}
-
-
-def _stored_item(item: Item, utility_number: int, version: int) -> Json:
-    stored = {
-        "utility": utility_number,
-        "params": {s.name: to_tree(value) for s, value in zip(item.utility.parameters, item.values, strict=True)},
-        **{name: to_tree(getattr(item, name)) for name in _ITEM_NUMBERS},
-    }
-    if version == 2:
-        stored["step"] = _tree_or_null(item.step)
-    return stored
-
-
-def _tree_or_null(number: sp.Expr | None) -> Any:
-    return None if number is None else to_tree(number)
 
 
 def _stored_label(label: object) -> Any:
@@ -221,7 +193,7 @@ def _read_problem(document: Json) -> Problem:
     if len(labels) != len(items):
         raise InputError(f"There are {len(labels)} labels for {len(items)} items.")
     utilities = dict(enumerate(Utility(from_tree(u["expr"]), from_tree(u["var"])) for u in stored["utilities"]))
-    p, lower, upper, costs = ([from_tree(item[name]) for item in items] for name in _ITEM_NUMBERS)
+    p, lower, upper, costs = ([from_tree(item[name]) for item in items] for name in ITEM_NUMBERS)
     names = dict.fromkeys(name for item in items for name in item["params"])
     options = {
         "params": {name: [_number_or_none(item["params"].get(name)) for item in items] for name in names},

@@ -1,14 +1,13 @@
 """One problem's optimum at any precision, for studies that need more bits than its `Allocation` holds."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 from symalloc.certify.optimum import Optimum
 from symalloc.model.problem import Problem
-from symalloc.results.methods import METHODS, choose_method
+from symalloc.results.methods import prepare
 
 
 def solver_for(problem: Problem) -> Callable[[int], Optimum]:
     """A function that gives the optimum to so many bits, and remembers it. The assumptions are proved once."""
-    method = METHODS[choose_method(problem, "auto")]
-    return cache(partial(method.optimum, method.reduce(problem)))
+    return cache(prepare(problem, "auto")[1])
