@@ -6,7 +6,7 @@ import symalloc as sa
 from benchmarks.hunt.problems import random_problem
 from benchmarks.hunt.reference import expect_close, mp, real
 from benchmarks.hunt.trial import Undecided, Wrong, expect, trial
-from benchmarks.hunt.trials.solving import DIGITS, TOLERANCE, _check_conditions, _check_no_better_point
+from benchmarks.hunt.trials.solving import DIGITS, TOLERANCE, check_conditions, check_no_better_point
 
 
 def _solved(case, arguments):
@@ -17,14 +17,25 @@ def _solved(case, arguments):
     return best
 
 
+def _value(problem, amounts):
+    """symalloc takes u(0) to be the limit from above, and the reference takes the formula's own value."""
+    value = problem.value(amounts)
+    if not mp.almosteq(value, problem.value([x or mp.mpf(10) ** -200 for x in amounts]), 1e-30):
+        raise Undecided("u(0) is not its limit")
+    return value
+
+
 def _check_optimal(case, problem, best):
+    if not mp.isfinite(best.value) or any(0 < x < 1e-40 for x in best.kappa):
+        raise Undecided("beyond the reference's range")
+    value = _value(problem, best.kappa)
     expect(best.multiplier >= 0 or len(best.at_lower) == len(best.kappa), f"λ is {best.multiplier}")
     expect_close(best.spent, problem.spending(best.kappa), TOLERANCE, "the spending")
-    _check_conditions(problem, best)
+    check_conditions(problem, best)
     moved = abs(real(best.multiplier) * real(best.spent)) * TOLERANCE if best.spent else 0
-    expect_close(best.value, problem.value(best.kappa), TOLERANCE, "U", absolute=moved + 1e-45)
+    expect_close(best.value, value, TOLERANCE, "U", absolute=moved + 1e-45)
     if mp.isfinite(best.multiplier):
-        _check_no_better_point(case, problem, best)
+        check_no_better_point(case, problem, best)
 
 
 @trial(share=2)
@@ -33,9 +44,7 @@ def solve_target(case):
     problem = random_problem(case.rng, price=False)
     lows, highs = problem.reach()
     amounts = [low + (high - low) * case.rng.random() / len(lows) for low, high in zip(lows, highs, strict=True)]
-    value = problem.value(amounts)
-    if not mp.almosteq(value, problem.value([x or mp.mpf(10) ** -200 for x in amounts]), 1e-30):
-        raise Undecided("u(0) is not its limit")
+    value = _value(problem, amounts)
     if not 1e-100 < abs(value) < 1e100:
         raise Undecided("the target would be too long to write")
     target = Fraction(mp.nstr(value - abs(value) / 10**9, 12))

@@ -18,7 +18,7 @@ def _solved(case):
     return problem, best
 
 
-def _check_conditions(problem, best):
+def check_conditions(problem, best):
     """Within the digits claimed, each item's marginal value passes through λ, unless a bound stops it."""
     multiplier, rows = real(best.multiplier), zip(problem.functions(), map(real, best.kappa), strict=True)
     for i, (u, x) in enumerate(rows):
@@ -34,7 +34,7 @@ def _check_conditions(problem, best):
             expect(gain >= multiplier - slack, f"item {i} would gain from less than {x}")
 
 
-def _check_no_better_point(case, problem, best):
+def check_no_better_point(case, problem, best):
     """The conditions are only local. With its λ, no item may prefer any other point in its reach."""
     rows = zip(problem.functions(), *problem.reach(), map(real, best.kappa), strict=True)
     for i, (u, low, high, x) in enumerate(rows):
@@ -51,8 +51,8 @@ def solve_conditions(case):
     expect_close(best.spent, problem.spending(best.kappa), TOLERANCE, "the spending")
     if problem.budget is not None:
         expect_close(best.spent, problem.budget, TOLERANCE, "the spending")
-    _check_conditions(problem, best)
-    _check_no_better_point(case, problem, best)
+    check_conditions(problem, best)
+    check_no_better_point(case, problem, best)
     moved = abs(real(best.multiplier) * real(best.spent)) * TOLERANCE  # what the error in κ does to U
     expect_close(best.value, problem.value(best.kappa), TOLERANCE, "U", absolute=moved + 1e-45)
 
