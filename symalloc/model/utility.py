@@ -18,7 +18,7 @@ from symalloc.model.exact import exact
 from symalloc.model.inputs import Number, Params, UtilityLike
 from symalloc.precision import lazy, working_bits
 from symalloc.proof.domain import natural_region
-from symalloc.proof.inverse import LEVEL
+from symalloc.proof.inverse import MARGINAL
 from symalloc.proof.marginal import marginal_limit_at_zero, marginal_of
 from symalloc.proof.resource import closed_inverse
 from symalloc.symbolic.building import parameters_of, substitute
@@ -111,7 +111,7 @@ class Utility:
         if any(symbol.name == y.name for symbol in self.parameters):
             raise InputError("The inverse is written in y, which is also a parameter here. Rename the parameter.")
         found = closed_inverse(self._formula, natural_region(self._formula))
-        return None if found is None else self._public(found).xreplace({LEVEL: y})
+        return None if found is None else self._public(found).xreplace({MARGINAL: y})
 
     def _public(self, expr: sp.Expr) -> sp.Expr:
         return expr.xreplace({node: node.as_integral() for node in expr.atoms(Quadrature)}).xreplace({X: self.var})

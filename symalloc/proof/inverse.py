@@ -24,7 +24,6 @@ MAX_STEPS = 60
 MAX_SIZE = 150
 MARGINAL = sp.Dummy("y", dummy_index=4, positive=True)
 """The argument of an inverse, inside the package: a value of the marginal utility."""
-LEVEL = MARGINAL
 _VALUE = sp.Dummy("v", dummy_index=5, real=True)
 """A value whose sign is not known."""
 _PART = sp.Dummy("part", dummy_index=6, real=True)

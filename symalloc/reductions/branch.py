@@ -18,7 +18,7 @@ from symalloc.model.problem import Item
 from symalloc.model.utility import Utility, formula_of
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
 from symalloc.proof.ends import limit
-from symalloc.proof.inverse import LEVEL, invert
+from symalloc.proof.inverse import MARGINAL, invert
 from symalloc.proof.pieces import Piece, formula_at, formula_beside
 from symalloc.proof.region import Region
 from symalloc.proof.resource import is_linear
@@ -117,7 +117,7 @@ class Branch:
         if not (is_inside and self.function(SLOPE)(below) > ball(slope) > self.function(SLOPE)(above) > 0):
             return None
         inverse = invert(self.bind(nth_derivative(self.piece.expr, SLOPE)), Region(self.low, self.high))
-        return None if inverse is None else substitute(inverse, {LEVEL: slope})
+        return None if inverse is None else substitute(inverse, {MARGINAL: slope})
 
 
 @lru_cache(maxsize=4096)

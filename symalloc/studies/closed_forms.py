@@ -18,7 +18,7 @@ from symalloc.model.problem import make_problem
 from symalloc.model.utility import Utility, as_utility, with_values
 from symalloc.precision import working_bits
 from symalloc.proof.composition import SLOPE, nth_derivative
-from symalloc.proof.inverse import LEVEL, invert
+from symalloc.proof.inverse import MARGINAL, invert
 from symalloc.proof.pieces import guards_of
 from symalloc.proof.region import Region
 from symalloc.reductions.segments import reduce_to_segments
@@ -162,7 +162,7 @@ def _shares(regime: Regime, tiers: list[Tier], sharing: int, budget: sp.Expr) ->
     if later or not piece.is_analytic or (inverse := invert(nth_derivative(piece.expr, SLOPE), piece.region)) is None:
         return None
     active = tiers[:sharing]
-    terms = [_apart(substitute(inverse, {LEVEL: X / tier.p})) for tier in active]
+    terms = [_apart(substitute(inverse, {MARGINAL: X / tier.p})) for tier in active]
     demand = _collected(sp.Add(*(len(tier.indices) * term for tier, term in zip(active, terms, strict=True))))
     shares = _by_common_part(demand, terms) or _by_multiplier(demand, terms, _multipliers(regime, active))
     if shares is None:
@@ -195,7 +195,7 @@ def _by_multiplier(demand: sp.Expr, terms: list[sp.Expr], ranges: list[Region]) 
     guards = [guard for guard in guards_of(demand) if varies(guard.expr)]
     for region in dict.fromkeys(ranges):
         if all(guard.holds_on(region) for guard in guards) and (multiplier := invert(demand, region)) is not None:
-            return [substitute(term, {X: substitute(multiplier, {LEVEL: _BUDGET})}) for term in terms]
+            return [substitute(term, {X: substitute(multiplier, {MARGINAL: _BUDGET})}) for term in terms]
     return None
 
 
