@@ -63,13 +63,15 @@ def examine_corners(tile: Tile, points: list[Array], is_corner: Array) -> Corner
     """As in `solve`, λ is what the last unit of the budget gained, or with nothing spent, what the first would gain."""
     full = [x > block.low for block, x in zip(tile.blocks, points, strict=True)]
     last_gain, next_gain = _gains(tile, points, full)
-    surplus = _sign_of_surplus(tile, points, is_corner)
-
-    # A budget that misses the sum of the bounds only by rounding means that sum.
     has_spent = np.logical_or.reduce([is_full.any(0) for is_full in full])
     can_spend = np.zeros(tile.width, bool)
     for run, kappa in zip(tile.runs, tile.kappa(points), strict=True):
         can_spend |= (kappa < run.items.upper.floats).any(0)
+
+    # With every item at its upper bound and no kink to confuse with it, λ does not jump, so no exact sum is needed.
+    is_spared = has_spent & ~can_spend & (not tile.has_kinks)
+    surplus = np.where(is_spared, -1, _sign_of_surplus(tile, points, is_corner & ~is_spared))
+    # A budget that misses the sum of the bounds only by rounding means that sum.
     surplus = np.where(((surplus < 0) & ~has_spent) | ((surplus > 0) & ~can_spend), 0, surplus)
 
     takes_next = (surplus > 0) | ~has_spent
@@ -113,6 +115,8 @@ def _sign_of_surplus(tile: Tile, points: list[Array], is_corner: Array) -> Array
     """The sign of the exact budget less the exact cost of the corner. NaN where fractions cannot tell."""
     signs = np.full(tile.width, np.nan)
     problems = np.flatnonzero(is_corner)
+    if len(problems) == 0:
+        return signs
     with suppress(ArithmeticError):
         surplus = tile.given_amount.where(is_corner).fractions()
         is_known = np.ones(len(problems), bool)

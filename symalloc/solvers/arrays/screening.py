@@ -63,8 +63,7 @@ def screen(tile: Tile, outcome: Outcome) -> Accuracy:
 
 def _can_screen(tile: Tile) -> bool:
     """Whether every utility is one piece with steady noise, and has the same parameters throughout."""
-    has_kinks = len(tile.segments) > len(tile.runs)
-    return not has_kinks and all(
+    return not tile.has_kinks and all(
         block.form.has_steady_noise and not any(map(np.ndim, block.values)) for block in tile.blocks
     )
 

@@ -130,6 +130,10 @@ class Tile:
         self.blocks = [segments.block for segments in self.segments]
 
     @property
+    def has_kinks(self) -> bool:
+        return len(self.segments) > len(self.runs)
+
+    @property
     def given_amount(self) -> Given:
         return self.batch.amount.rearranged(lambda array: array[self.problems])
 
@@ -174,16 +178,17 @@ class Tile:
             is_capped = (top - end.error > reach + margin) | (top == math.inf)
             high = np.where(is_capped, reach, top)
 
-        empty, begins_at_cap = top <= low, np.False_
-        if not is_first:
+        empty = top <= low if p.all() else (top <= low) | (p == 0)
+        begins_at_cap: Array = np.False_
+        kink_error: Array = 0.0
+        if not is_first:  # the piece starts at a kink, which the budget may not reach
             is_beyond_reach = (start.value > lower) & (reach <= start.value)
-            begins_at_cap = is_beyond_reach & (start.least <= reach + margin)
             empty = empty | is_beyond_reach
-        if not p.all():
-            empty = empty | (p == 0)
+            begins_at_cap = is_beyond_reach & (start.least <= reach + margin)
+            is_out_of_range = (start.greatest < lower) | (start.least > np.minimum(upper, reach + margin))
+            kink_error = np.where(is_out_of_range, 0.0, start.error)
 
         weight = p if np.ndim(cost) == 0 and cost == 1 else p / cost
-        values = items.constants.float_values
         entry = _threshold(curve, items, weight, low, low == start.value, curve.slope_at_start)
         exit_threshold = None
         if curve.form.is_linear:
@@ -192,16 +197,13 @@ class Tile:
             at_top = _threshold(curve, items, weight, top, top == end.value, curve.slope_at_end)
             # Beyond the peak of u, which only a price allows, log f is NaN and the segment is never full.
             exit_threshold = np.where(is_capped | np.isnan(at_top), -math.inf, at_top)
+
+        values = items.constants.float_values
         shape = (count, self.width)
         block = Block(curve.form, values, shape, weight, cost, low, high, is_capped, entry, exit_threshold)
         if empty.any():
             low, high = np.where(empty, lower, low), np.where(empty, lower, high)
             block = replace(block, low=low, high=high, entry=np.where(empty, -math.inf, entry), empty=empty)
-
-        kink_error: Array = 0.0
-        if not is_first:
-            is_within_range = (start.greatest >= lower) & (start.least <= np.minimum(upper, reach + margin))
-            kink_error = np.where(is_within_range | np.isnan(start.error), start.error, 0.0)
         return Segments(block, curve, items, start, end, kink_error, begins_at_cap)
 
 
