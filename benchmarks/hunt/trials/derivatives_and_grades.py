@@ -17,6 +17,8 @@ from benchmarks.hunt.trial import Undecided, expect, trial
 
 DIGITS = 10
 STEPS = (Fraction(1, 10**24), Fraction(1, 10**36))
+JUST_ABOVE_ZERO = Fraction(1, 10**200)
+"""u(0) means the limit from above."""
 HALF, THIRD = Fraction(1, 2), Fraction(1, 3)
 
 # At a = 1: the slopes at which an item may rest at each κ. Two slopes mark a kink.
@@ -156,7 +158,10 @@ def grade(case):
     expect((graded.regret > 0) == (graded.residual > 0), f"regret {graded.regret}, residual {graded.residual}")
     expect_close(graded.residual, _residual(problem, amounts), 1e-3, "the residual", absolute=1e-3)
     charge = real(problem.price or 0)
-    ours, theirs = (problem.value(kappa) - charge * problem.spending(kappa) for kappa in (best.kappa, amounts))
+    if mp.isinf(graded.regret):
+        raise Undecided("the reference cannot evaluate u at a pole")
+    points = ([x or JUST_ABOVE_ZERO for x in kappa] for kappa in (best.kappa, amounts))
+    ours, theirs = (problem.value(kappa) - charge * problem.spending(kappa) for kappa in points)
     expect_close(graded.regret, ours - theirs, 1e-14, "the regret", absolute=1e-40 * (1 + abs(ours)))
 
 
