@@ -353,3 +353,31 @@ def test_a_number_merged_down_a_column_counts_for_each_row():
     book.active.merge_cells("C2:C3")
     book.save(buffer := io.BytesIO())
     assert read_items(io.BytesIO(buffer.getvalue()))["upper"] == [4, 4, 9]
+
+
+def test_a_step_column():
+    items = read("Item;Weight;Step size (kg)\na;1;0,25\nb;1;\nc;2;1/3\n")
+    assert items["step"] == [R(1, 4), None, R(1, 3)]
+    assert warned("p,step\n1,NA\n1,2\n", "means a continuous item")["step"] == [None, 2]
+    # Of 4 + 6 and 8 + 2, the first has the greater product.
+    assert sa.solve("log(k)", budget=10, **read("p,step\n1,4\n1,\n")).kappa == (4, 6)
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("1,0,,", "blank for a continuous item"),
+        ("1,-1,,", "must be positive"),
+        ("1,inf,,", "must be finite"),
+        ("1,2 kg,,", "not a number"),
+        ("1,2,2.5,3.5", "No multiple of the step"),
+    ],
+)
+def test_a_bad_step_is_refused_by_its_cell(row, words):
+    message = refusal(f"p,step,lower,upper\n1,2,2,2\n{row}\n")
+    assert words in message and "row 3, column 2" in message
+
+
+def test_a_parameter_named_step_keeps_its_column():
+    assert read("p,step\n1,2\n", utility="log(step + k)") == {"p": [1], "params": {"step": [2]}}
+    assert read("p,step,step size\n1,2,3\n", utility="log(step + k)")["step"] == [3]

@@ -30,11 +30,13 @@ def only_column(table: ItemTable, columns: list[int], purpose: str) -> int:
 
 
 def find_roles(table: ItemTable, parameters: Collection[str]) -> dict[str, int]:
-    """The columns of the label, the weight, the bounds and the cost."""
+    """The columns of the label, the weight, the bounds, the cost and the step."""
     roles: dict[str, int] = {}
-    for role in ("label", "weight", "lower", "upper", "cost"):
+    for role in ("label", "weight", "lower", "upper", "cost", "step"):
         named = columns_named(table, role)
         free = _not_parameters(table, named, parameters)
+        if role == "step" and not free:  # a utility's parameter of this name keeps its column
+            continue
         if named and not free and role != "weight":
             problem = f"This could be the {role} column or the utility's parameter. Rename the parameter."
             raise table.grid.error(table.header, named[0], problem)

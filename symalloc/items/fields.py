@@ -13,7 +13,8 @@ from symalloc.items.values import NumberReader, check_stored
 from symalloc.model.utility import Utility, parameter_value
 from symalloc.symbolic.constants import compare, sign
 
-_DEFAULTS = {"lower": sp.S.Zero, "upper": sp.oo, "cost": sp.S.One}
+_DEFAULTS = {"lower": sp.S.Zero, "upper": sp.oo, "cost": sp.S.One, "step": None}
+_BLANK_MEANS = {"lower": "0", "upper": "no bound", "cost": "1", "step": "a continuous item"}
 _FORMULA_GUARD = re.compile(r"^'(?=\s*[=+\-@＝＋－＠]|[\t\r])")
 """The apostrophe that keeps a spreadsheet from running a label as a formula."""
 
@@ -44,10 +45,10 @@ def read_weights(table: ItemTable, numbers: NumberReader, column: int) -> list[s
     return weights
 
 
-def read_optional(table: ItemTable, numbers: NumberReader, column: int, role: str) -> list[sp.Expr]:
-    """Bounds or costs."""
+def read_optional(table: ItemTable, numbers: NumberReader, column: int, role: str) -> list[sp.Expr | None]:
+    """Bounds, costs or steps."""
     if marked := next((row for row in table.rows if row.cell(column).casefold() in MISSING), None):
-        meaning = "no bound" if role == "upper" else _DEFAULTS[role]
+        meaning = _BLANK_MEANS[role]
         table.grid.note(marked, column, f"{brief(marked.cell(column))} was read as blank, which means {meaning}.")
     return [
         _DEFAULTS[role] if _is_blank(row.cell(column)) else _in_range(table, numbers, row, column, role)
@@ -60,6 +61,16 @@ def check_order(table: ItemTable, lower: int, upper: int, bounds: dict[str, list
         if least and most is not sp.oo and compare(least, most) == 1:
             problem = f"{brief(row.cell(lower))} is above the upper bound {brief(row.cell(upper))}. Change one of them."
             raise table.grid.error(row, lower, problem)
+
+
+def check_steps_fit(table: ItemTable, column: int, items: dict[str, list[sp.Expr]]) -> None:
+    """Some multiple of each step must lie within its item's bounds."""
+    for row, step, least, most in zip(table.rows, items["step"], items["lower"], items["upper"], strict=True):
+        # Irrational numbers are left to `solve`, which makes the same test but cannot name the row.
+        is_rational = step is not None and step.is_Rational and least.is_Rational and most.is_Rational
+        if is_rational and most // step * step < least:
+            problem = f"No multiple of the step {brief(row.cell(column))} lies within the bounds. Change one of them."
+            raise table.grid.error(row, column, problem)
 
 
 def read_parameter(
@@ -105,6 +116,8 @@ def _in_range(table: ItemTable, numbers: NumberReader, row: Row, column: int, ro
         needed = "finite"
     elif role == "cost" and _direction(number) != 1:
         needed = "positive"
+    elif role == "step" and _direction(number) != 1:
+        needed = "positive, or blank for a continuous item"
     elif _direction(number) not in (0, 1):
         needed = "zero or more"
     else:

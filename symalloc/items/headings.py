@@ -15,6 +15,7 @@ _NAMES = {
     "lower": ("lower", "lower bound"),
     "upper": ("upper", "upper bound"),
     "cost": ("cost", "costs"),
+    "step": ("step", "steps", "step size"),
     "utility": ("utility", "utilities"),
 }
 ROLES = {name: role for role, names in _NAMES.items() for name in names}

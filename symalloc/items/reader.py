@@ -36,7 +36,7 @@ def read_items(
 
     Args:
         source: A path or an open file, in CSV, TSV or xlsx. It needs a column of weights, headed p, probability or
-            weight. It may have the columns item, lower, upper, cost and utility, and one for each parameter.
+            weight. It may have the columns item, lower, upper, cost, step and utility, and one for each parameter.
         utility: The utility, or its name in the catalog. It says which columns are parameters, and fills blank cells
             in a utility column. Without it and without such a column, every other column of numbers is a parameter.
         encoding: The text's encoding, if it is not UTF-8, UTF-16, UTF-32 or Windows-1252.
@@ -45,8 +45,8 @@ def read_items(
 
     Returns:
         A dict. Its "p" holds the weights, by label if the items have labels, and otherwise as a list. Where the file
-        has such columns, "lower", "upper", "costs" and "u" are lists, and "params" has a list for each parameter.
-        Numbers are exact.
+        has such columns, "lower", "upper", "costs", "step" and "u" are lists, and "params" has a list for each
+        parameter. Numbers are exact. The step of a continuous item, whose cell is blank, is None.
 
     Raises:
         InputError: The file cannot be read, or a cell cannot be used. The message names the row and the column.
@@ -104,7 +104,7 @@ def _interpret(table: ItemTable, default: Utility | None, mark: str | None) -> d
     numeric = [column for role, column in roles.items() if role != "label"] + list(parameter_columns.values())
     numbers = NumberReader(table, numeric, mark)
     table.rows = without_totals(table, numbers, roles["weight"], roles.get("label"))
-    items = _weights_bounds_and_costs(table, numbers, roles)
+    items = _weights_and_limits(table, numbers, roles)
     if utility_column is not None:
         items["u"] = formulas.read(table, utility_column, numbers.has_decimal_commas)
 
@@ -121,16 +121,18 @@ def _interpret(table: ItemTable, default: Utility | None, mark: str | None) -> d
     return items
 
 
-def _weights_bounds_and_costs(table: ItemTable, numbers: NumberReader, roles: dict[str, int]) -> dict[str, Any]:
+def _weights_and_limits(table: ItemTable, numbers: NumberReader, roles: dict[str, int]) -> dict[str, Any]:
     weights = fields.read_weights(table, numbers, roles["weight"])
     items: dict[str, Any] = {"p": weights}
     if "label" in roles:
         items["p"] = dict(zip(fields.read_labels(table, roles["label"]), weights, strict=True))
-    for role, key in (("lower", "lower"), ("upper", "upper"), ("cost", "costs")):
+    for role, key in (("lower", "lower"), ("upper", "upper"), ("cost", "costs"), ("step", "step")):
         if role in roles:
             items[key] = fields.read_optional(table, numbers, roles[role], role)
     if "lower" in items and "upper" in items:
         fields.check_order(table, roles["lower"], roles["upper"], items)
+        if "step" in items:
+            fields.check_steps_fit(table, roles["step"], items)
     return items
 
 
