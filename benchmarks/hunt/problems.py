@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from benchmarks.hunt.formulas import Formula, likely_concave
-from benchmarks.hunt.reference import FAR, mp, real
+from benchmarks.hunt.reference import FAR, Undefined, mp, real
 
 WEIGHTS = ["1", "1", "2", "3", "0.6", "0.3", "0.1", "1/3", "0.45", "0.05", "7"]
 AWKWARD_WEIGHTS = ["0", "0", "0", "1e-6", "1.000000001", "1000"]
@@ -52,8 +52,14 @@ class Problem:
 
     def value(self, kappa):
         """U = Σ pᵢ uᵢ(κᵢ). It raises `Undefined` where u(0) is only a limit."""
-        rows = enumerate(zip(self.formulas, self.p, kappa, strict=True))
-        return mp.fsum(real(p) * formula.at(x, self.params_of(index)) for index, (formula, p, x) in rows if p)
+        total = mp.zero
+        for index, (formula, p, x) in enumerate(zip(self.formulas, self.p, kappa, strict=True)):
+            if p:
+                here = formula.at(x, self.params_of(index))
+                if x == 0 and abs(formula.at("1e-60", self.params_of(index)) - here) > 1e-3:
+                    raise Undefined("the formula's value at 0 may not be its limit")
+                total += real(p) * here
+        return total
 
 
 def _once(values):
