@@ -77,3 +77,7 @@ def test_an_irrational_optimum_has_no_regret():
 def test_an_item_fixed_on_a_pole_hides_no_regret():
     found = sa.grade("log(k)", [1, 1, 1], 2, [0.5, 1.5, 0], upper=[2, 2, 0]).regret
     assert abs(real(found) - mp.log(mp.mpf(4) / 3)) < 1e-15
+
+
+def test_regret_against_a_global_optimum():
+    assert sa.grade("k^2", [2, 1], 3, [1, 2], method="global").regret == 12

@@ -221,7 +221,9 @@ class Grader:
     def _solve(self) -> Callable[[int], Optimum]:
         """For the regret. An item that its bounds fix adds the same to both values, and that may be −∞."""
         items = [item if ordered(item.lower, item.upper) else item._replace(p=sp.S.Zero) for item in self.problem.items]
-        return solver_for(replace(self.problem, items=tuple(items)))
+        return solver_for(
+            replace(self.problem, items=tuple(items)), "global" if self.optimum._method == "global" else "auto"
+        )
 
     def _regret(self, amounts: list[sp.Expr]) -> Mpf:
         """0 only if that is proved. A regret too small to resolve is given as a bound, with a warning."""

@@ -8,6 +8,6 @@ from symalloc.model.problem import Problem
 from symalloc.results.methods import prepare
 
 
-def solver_for(problem: Problem) -> Callable[[int], Optimum]:
+def solver_for(problem: Problem, method: str = "auto") -> Callable[[int], Optimum]:
     """A function that gives the optimum to so many bits, and remembers it. The assumptions are proved once."""
-    return cache(prepare(problem, "auto")[1])
+    return cache(prepare(problem, method)[1])

@@ -149,7 +149,7 @@ def sensitivity(allocation: Allocation) -> Sensitivity:
         `UncertifiedWarning`.
 
     Raises:
-        InputError: The argument is not an `Allocation`.
+        InputError: The argument is not an `Allocation`, or is one with steps or with a utility that is not concave.
 
     Example:
         >>> from symalloc import solve
@@ -164,6 +164,8 @@ def sensitivity(allocation: Allocation) -> Sensitivity:
             "sensitivity does not cover results with target=, spend='at_most' or step=. "
             "For the first two, solve again with the result's .spent as the budget."
         )
+    if allocation._method == "global":  # a local argument cannot see the optimum jump
+        raise InputError('sensitivity does not cover results that need method="global". Compare two solves instead.')
     with working_bits():
         result = Sensitivity(allocation)
     warn_if(allocation.caveat)
