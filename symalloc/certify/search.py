@@ -64,7 +64,8 @@ def _multiplier(best: Point, bits: int) -> arb:
     if has_infinite_multiplier(best):
         return arb.pos_inf()
     try:
-        return best.multiplier.ball if is_tight(best.multiplier.ball, bits) else arb.nan()
+        multiplier = best.reported_multiplier.ball
+        return multiplier if is_tight(multiplier, bits) else arb.nan()
     except (Undecided, Singular):
         return arb.nan()
 

@@ -55,7 +55,7 @@ class Piece:
             try:
                 self._slopes[x] = evaluate(derivative(self.formula), x, EXACT)
             except Singular:
-                if x != ZERO or germ_of(self.formula, _tiny()).growth(ONE) >= 0:
+                if x != ZERO or not germ_of(self.formula, _tiny()).is_smaller_than(ONE):
                     raise
                 self._slopes[x] = ZERO
         return self._slopes[x]
@@ -63,13 +63,13 @@ class Piece:
     def is_vertical_at_zero(self) -> bool:
         """Whether u rises from κ = 0 with an infinite slope."""
         germ = germ_of(self.formula, _tiny())
-        return germ.growth() < 0 < germ.growth(ONE) and germ.rest is not None and bool(germ.rest.low > 0)
+        return germ.is_smaller_than(ZERO) and germ.growth(ONE) > 0 and bool(germ.rest and germ.rest.low > 0)
 
     def _limit_at_zero(self, x: Real) -> Real:
         if x != ZERO:
             raise Singular
         germ = germ_of(self.formula, _tiny())
-        if germ.growth() < 0:
+        if germ.is_smaller_than(ZERO):
             return germ.shift
         if not germ.values.ball.rel_one_accuracy_bits() > ctx.prec // 2:
             raise Singular
@@ -126,7 +126,7 @@ class Cell:
     def _by_germ(self, high: Real) -> None:
         germ = germ_of(self.piece.formula, high.ball.upper())
         self.value &= germ.values
-        if germ.growth() < 0:
+        if germ.is_smaller_than(ZERO):
             self.secant = germ.over(ONE)
 
     @cached_property

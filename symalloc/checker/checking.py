@@ -110,7 +110,8 @@ def _read(text: str | bytes) -> dict[str, Any]:
 
 
 def _check(document: dict[str, Any], cell_bits: int) -> Report:
-    most_spent = claims.read_stated(document["binary"]["spent"]) * number(1025, 1024)
+    margin = number(1025, 1024) if document["digits"] > 3 else number(9, 8)  # more than the digits may be off by
+    most_spent = claims.read_stated(document["binary"]["spent"]) * margin
     problem, proof = read_problem(document["problem"], most_spent, cell_bits), document.get("proof") or {}
     if proof:
         best = locate_stored(problem, proof["points"][0])

@@ -77,7 +77,7 @@ def confirm_allocation(document: dict[str, Any], best: Point) -> None:
     confirm_value(document, best)
     _confirm("The spending", document["spent"], binary["spent"], best.spent, digits)
     if (document["multiplier"], binary["multiplier"]) != ("+inf", "+inf") or not has_infinite_multiplier(best):
-        _confirm("λ", document["multiplier"], binary["multiplier"], best.multiplier, digits)
+        _confirm("λ", document["multiplier"], binary["multiplier"], best.reported_multiplier, digits)
 
 
 def has_infinite_multiplier(point: Point) -> bool:

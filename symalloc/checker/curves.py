@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property, cmp_to_key, lru_cache
+from itertools import islice
 
 from flint import arb, ctx
 
@@ -19,7 +20,8 @@ class Curve:
     """`is_continuous`: the formula has no switch that can jump. `has_own_zero`: u(0) is its value, not its limit."""
 
     def __init__(self, formula: Formula, is_continuous: bool = True, has_own_zero: bool = False) -> None:
-        self.formula, self.is_continuous, self._has_own_zero = formula, is_continuous, has_own_zero
+        self.formula, self.is_continuous = formula, is_continuous
+        self._has_own_zero = has_own_zero and not is_continuous  # without jumps, any value at 0 is the limit
         self.extent: tuple[Real, Real | None] | None = None
         self._at_joints: dict[Real, Formula] = {}
         self._values: dict[Real, Real] = {}
@@ -42,14 +44,14 @@ class Curve:
             if (switch := _next_switch(formula)) is None:
                 pieces.append(Piece(formula, low, high))
                 continue
-            joints = _joints(switch, low, high)
+            joints = dict(islice(_joints(switch, low, high), MAX_PIECES))
+            if len(pieces) + len(waiting) + len(joints) >= MAX_PIECES:
+                raise Unsupported(f"The utility has more than {MAX_PIECES} pieces.")
             self._at_joints |= {x: _settled(formula, switch, value) for x, value in joints.items()}
             inner = sorted(joints, key=cmp_to_key(compare), reverse=True)
             for a, b in zip([*inner, low], [high, *inner], strict=True):
                 inside = a + ONE if b is None else (a + b) * HALF
                 waiting.append((_settled(formula, switch, evaluate(switch.parts[0], inside, EXACT)), a, b))
-            if len(pieces) + len(waiting) > MAX_PIECES:
-                raise Unsupported(f"The utility has more than {MAX_PIECES} pieces.")
         return pieces
 
     @cached_property
@@ -115,15 +117,16 @@ def _settled(formula: Formula, switch: Formula, test: Real) -> Formula:
     return walk(formula)
 
 
-def _joints(switch: Formula, low: Real, high: Real | None) -> dict[Real, Real]:
+def _joints(switch: Formula, low: Real, high: Real | None) -> Iterator[tuple[Real, Real]]:
     """All the points strictly inside a range at which a switch may change its choice, each with the test's value."""
     test, values = switch.parts[0], range(1)
     if switch.operation == "floor":
         span = Piece(test, low, high).root.value.ball
         if not span.rad() < MAX_PIECES:
             raise Unsupported(f"A floor or ceiling may take more than {MAX_PIECES} values on the range.")
-        values = range(int(span.lower().ceil().unique_fmpz()), int(span.upper().floor().unique_fmpz()) + 1)
-    return {x: reals.number(n) for n in values for x in _zeros(Piece(add(test, constant(-n)), low, high))}
+        least, most = reals.from_binary(span.lower()), reals.from_binary(span.upper())
+        values = range(-reals.floor(-least), reals.floor(most) + 1)
+    return ((x, reals.number(n)) for n in values for x in _zeros(Piece(add(test, constant(-n)), low, high)))
 
 
 def _zeros(piece: Piece) -> Iterator[Real]:

@@ -14,9 +14,10 @@ from .errors import Singular
 from .reals import Real
 
 INFINITY, MINUS_INFINITY, NOUGHT = arb.pos_inf(), arb.neg_inf(), arb(0)
+MAX_END_BITS = 1 << 13
 
 End = Any
-"""A fraction, an exact ball, or an infinity. Fractions stay exact, so that κ − 1/3 is 0 where κ is 1/3."""
+"""A fraction, an exact ball, or an infinity. Short fractions stay exact, so that κ − 1/3 is 0 where κ is 1/3."""
 
 
 def _down(value: End) -> End:
@@ -29,6 +30,11 @@ def _up(value: End) -> End:
     if type(value) is not arb:
         return value
     return value.upper() if value.is_finite() else INFINITY
+
+
+def _whole_power(end: End, n: int) -> End:
+    is_short = type(end) is not arb and end.height_bits() * n < MAX_END_BITS
+    return (end if is_short else arb(end)) ** n
 
 
 def _times(a: End, b: End) -> End:
@@ -51,7 +57,8 @@ class Interval:
 
     @staticmethod
     def at(value: Real) -> "Interval":
-        end = value.rational if value.is_rational and not value.ball.is_exact() else value.ball
+        is_short = value.is_rational and value.rational.height_bits() < MAX_END_BITS
+        end = value.rational if is_short and not value.ball.is_exact() else value.ball
         return Interval(end, end)
 
     @property
@@ -106,7 +113,7 @@ class Interval:
         if n < 0:
             return self.whole_power(-n).reciprocal()
         if self.low >= NOUGHT or n % 2:
-            return self.mapped(lambda end: (end if n < 10 else arb(end)) ** n, 1)
+            return self.mapped(lambda end: _whole_power(end, n), 1)
         if self.high <= NOUGHT:
             return (-self).whole_power(n)
         return Interval(NOUGHT, self.ball.abs_upper() ** n)

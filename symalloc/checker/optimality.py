@@ -89,7 +89,7 @@ def _ties(problem: Problem, index: int, span: Range, level: Real, anchor: Anchor
 def _moves(problem: Problem, index: int, span: Range, level: Real, anchor: Anchor) -> Iterator[_Move]:
     item = problem.items[index]
     for peak in _ties(problem, index, span, level, anchor):
-        if not peak.is_attained and not (peak.piece and _is_level(item, level, peak.piece)):
+        if not peak.is_attained and not (peak.piece and _may_be_level(item, level, peak.piece)):
             continue  # a mere limit is no allocation
         distance = peak.position - anchor.position
         is_gradual = item.step is None and _is_flat(item, level, anchor, reals.sign(distance))
@@ -104,6 +104,14 @@ def _is_flat(item: Item, level: Real, anchor: Anchor, side: int) -> bool:
 
 def _is_level(item: Item, level: Real, piece: Piece) -> bool:
     return piece.is_linear and compare(item.p * piece.slope(piece.low), level * item.cost) == 0
+
+
+def _may_be_level(item: Item, level: Real, piece: Piece) -> bool:
+    """A piece can be straight without looking so, as (κ + 1)² − κ² is. One slope that differs rules that out."""
+    if piece.is_linear:
+        return _is_level(item, level, piece)
+    halves = piece.root.halves
+    return halves is None or (item.p * piece.slope(halves[1].low)).ball.overlaps((level * item.cost).ball)
 
 
 def _is_unique(problem: Problem, point: Point, level: Real, moves: list[_Move]) -> bool:

@@ -1,6 +1,7 @@
 """A formula next to κ = 0, where intervals would read 0·∞ or ∞/∞, as in κ log κ or 1/(1 + (3/κ)²).
 
-On 0 < κ < δ each quantity is written as c + κ^α · L^β · r. Here L = −log κ, c is exact, and r lies in an interval.
+On 0 < κ < δ each quantity is written as c + κ^α · L^β · r. Here L = −log κ, c is exact, and r lies in an interval,
+which may be unbounded.
 """
 
 from dataclasses import dataclass, replace
@@ -49,6 +50,10 @@ class Germ:
     def growth(self, alpha: Real = ZERO, beta: Real = ZERO) -> int:
         """1, 0 or −1 as its own scale is larger than κ^α · L^β, the same, or smaller."""
         return (reals.compare(alpha, self.alpha) or reals.compare(self.beta, beta)) if self.rest else -1
+
+    def is_smaller_than(self, alpha: Real) -> bool:
+        """Whether (quantity − c)/κ^α tends to 0. A small scale is not enough, as r is unbounded in κ⁹·exp(1/κ)."""
+        return self.growth(alpha) < 0 and (self.rest is None or self.rest.ball.is_finite())
 
     @property
     def values(self) -> Interval:

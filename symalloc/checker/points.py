@@ -64,10 +64,21 @@ class Point:
 
     @cached_property
     def multiplier(self) -> Real:
-        """λ. Where no item is free to set it, it is what the last unit of the budget gained."""
+        """The λ that the proof uses: that of the free items' equations, if there are any."""
+        return self.known_multiplier or self.reported_multiplier
+
+    @cached_property
+    def reported_multiplier(self) -> Real:
+        """The λ of a result. It depends on the places alone, since an item hinted to be free may land on a bound.
+
+        Where no item is between its landmarks to set it, it is what the last unit of the budget gained.
+        """
         problem = self.problem
-        if self.known_multiplier is not None:
-            return self.known_multiplier
+        if problem.price is not None:
+            return problem.price
+        for item, x, piece in zip(problem.items, self.positions, self.pieces, strict=True):
+            if item.step is None and x not in landmarks(item):
+                return self.multiplier if piece and not piece.is_linear else _marginal(item, x, 1)
         if problem.is_ceiling and problem.target is None and self.spent != problem.budget:
             return ZERO
         placed = dict.fromkeys(zip(problem.items, self.positions, strict=True))

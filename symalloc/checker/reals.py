@@ -159,6 +159,8 @@ def least(values: Iterable[Real]) -> Real:
 def floor(value: Real) -> int:
     if value.is_rational:
         return int(value.rational.floor())
+    if not abs(value.ball) < arb((1, MAX_EXACT_BITS)):  # writing it out could take all the memory
+        raise Undecided("A number is too large to round.")
     if (whole := value.ball.floor().unique_fmpz()) is None:
         raise Undecided("A number is too close to a whole number to round it.")
     return int(whole)

@@ -90,6 +90,7 @@ def _prove_best(problem: Problem, points: list[Point], tree: list[Node]) -> Find
                         raise Undecided("The bound on a box of the stored tree is not below the value of the result.")
                     finding.gap = max(finding.gap, excess.abs_upper() if excess.is_finite() else INFINITY)
                     finding.note(None)
+                    finding.is_cheapest = False
             case ["point", int(number), stored] if 0 <= number < len(points):
                 multiplier = None if stored is None else read_number(stored)
                 _note_point(problem, box, points[number], multiplier, best, finding)
