@@ -22,7 +22,7 @@ from symalloc.solvers.search.samples import Table, as_float, as_real
 from symalloc.solvers.search.sampling import LARGEST_AMOUNT, tables_for
 from symalloc.solvers.search.tree import Tree
 
-EXTRA_BITS = (0, 320)
+EXTRA_BITS = (0, 320, 2048)
 
 
 class Candidate(NamedTuple):

@@ -17,7 +17,7 @@ from symalloc.checker.trees import locate_stored
 from symalloc.reductions.search import blocked_way
 from symalloc.solvers.search import branching, units
 from symalloc.solvers.search.polish import Hints, polish
-from symalloc.solvers.search.relaxation import Relaxation, Relaxer
+from symalloc.solvers.search.relaxation import ROUNDING, Relaxation, Relaxer
 from symalloc.solvers.search.samples import Table, as_float, as_real
 
 REMEMBERED_MULTIPLIERS = 4
@@ -77,11 +77,19 @@ class Closer:
     def as_multiplier(self, value: float) -> Real:
         return self.problem.price or as_real(max(value, 0) if self.problem.is_ceiling else value)
 
+    def seems_low(self, relaxed: Relaxation) -> bool:
+        """Whether the samples put a box below the bar by more than their rounding."""
+        if self.bar is None:
+            return False
+        return relaxed.score < float(self.bar - self.relaxer.offset) - ROUNDING * abs(relaxed.base)
+
     def by_bound(self, node: Node, relaxed: Relaxation) -> bool:
         """Close a box by its dual bound, if the samples say that it is low enough."""
-        if self.bar is None or not relaxed.score < (bar := float(self.bar - self.relaxer.offset)):
+        if not self.seems_low(relaxed):
             return False
-        used = [old for old in self.multipliers if relaxed.dual(as_float(old)) < (3 * bar + relaxed.score) / 4]
+        halfway = (float(self.bar - self.relaxer.offset) + relaxed.score) / 2
+        options = [*self.multipliers, self.as_multiplier(rough(relaxed.multiplier))]
+        used = [old for old in options if relaxed.dual(as_float(old)) < halfway]
         return any(self.bound_at(node, own) for own in [*used[:1], self.as_multiplier(relaxed.multiplier)])
 
     def bound_at(self, node: Node, multiplier: Real) -> bool:
@@ -132,6 +140,8 @@ class Closer:
             return self.best
         if self.best is None or _is_better(found.point, self.best.point):
             self.best, self._has_tie = found, False
+            for table, x in zip(self.relaxer.tables, found.point.positions, strict=True):
+                table.add(as_float(x))
         return found
 
     def by_point(self, node: Node, found: Found, relaxed: Relaxation) -> Split | None:
@@ -186,6 +196,11 @@ class Closer:
         own, rival = as_float(point.positions[failure.index]), as_float(failure.position)
         self.relaxer.tables[failure.index].add(rival)
         return branching.between(self.problem, box, failure.index, own, rival)
+
+
+def rough(multiplier: float) -> float:
+    """To four digits, so that many boxes share one multiplier, and with it their bounds on single items."""
+    return float(f"{multiplier:.4g}")
 
 
 def _has_several_free(point: Point) -> bool:

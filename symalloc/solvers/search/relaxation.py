@@ -35,6 +35,11 @@ class Relaxation:
     widths: NDArray[np.float64]
     rises: NDArray[np.float64]
 
+    @property
+    def is_surely_feasible(self) -> bool:
+        """Whether the budget ends clear of both ends of the box, which spares an exact test of emptiness."""
+        return self.partial is not None and 1e-6 < self.spare / self.widths.sum() < 1 - 1e-6
+
     def dual(self, multiplier: float) -> float:
         """Roughly, the bound at another multiplier."""
         return self.base + multiplier * self.spare + np.maximum(self.rises - multiplier * self.widths, 0).sum()
@@ -46,6 +51,7 @@ class Relaxer:
     def __init__(self, problem: Problem, tables: list[Table]) -> None:
         self.problem, self.tables = problem, tables
         self._weights = np.array([as_float(item.p) for item in problem.items])
+        self._refined: set[tuple[Table, float]] = set()
         self._costs = np.array([as_float(item.cost) for item in problem.items])
         self.offset = sum(
             (item.p.ball * table.offset for item, table in zip(problem.items, tables, strict=True)), arb(0)
@@ -64,16 +70,19 @@ class Relaxer:
 
     def _refine_steps(self, box: Box, found: Relaxation) -> bool:
         """Sample closer around each item with a step, until its two neighbouring multiples are in the table."""
-        wanted = []
+        wanted: list[tuple[Table, float]] = []
         for table, span, x in zip(self.tables, box, found.amounts, strict=True):
-            if table.step is None:
+            if table.step is None or (table, x) in self._refined:
                 continue
+            count = len(wanted)
             inner = table.between(0, x).stop, table.between(x, math.inf).start
             below = max([as_float(span.low), *table.amounts[max(inner[0] - 1, 0) : inner[0]]])
             above = min([as_float(span.high), *table.amounts[inner[1] : inner[1] + 1]])
             for far in (below, above):
                 if table.step < abs(far - x) < math.inf:
                     wanted += [(table, x + (far - x) * share) for share in (0, 0.15, 0.5)]
+            if len(wanted) == count and as_float(span.low) < x < as_float(span.high):
+                self._refined.add((table, x))
         return sum(table.add(x) for table, x in wanted) > 0
 
     def _fill(self, envelopes: list[Envelope]) -> Relaxation | None:
@@ -118,11 +127,13 @@ class Relaxer:
         if problem.target is not None:
             sizes, needed = rises[:useful], float(problem.target.ball - self.offset) - base
             rounding = ROUNDING * abs(base)
-            if needed > sizes.sum() + rounding:
+            if needed > sizes.sum() + rounding or self.offset < problem.target.ball:
                 return None
         else:
             sizes, needed = widths[:useful] if problem.is_ceiling else widths, as_float(problem.budget) - least
             rounding = ROUNDING * as_float(problem.budget)
+            if needed < -1e-6 * least:  # the budget cannot lift every item to where its utility is finite
+                return None
         sums = np.cumsum(sizes)
         full = int(np.searchsorted(sums, needed + rounding, "right"))
         if problem.target is not None:  # no edge is taken that the target does not need

@@ -18,7 +18,6 @@ from symalloc.checker.peaks import Range
 from symalloc.checker.problem import Item
 from symalloc.checker.reals import Real, number
 
-SAMPLE_BITS = 128
 EVEN_SAMPLES = 12
 RATIO = 1.35
 """Between neighbouring samples on the way to the low end of a piece, where a utility changes fastest."""
@@ -53,8 +52,8 @@ class Table:
     `finest` is the smallest share of a piece that the first samples resolve.
     """
 
-    def __init__(self, item: Item, top: float, finest: float) -> None:
-        self._curve, self._step = item.curve, item.step
+    def __init__(self, item: Item, top: float, finest: float, bits: int) -> None:
+        self._curve, self._step, self._bits = item.curve, item.step, bits
         self.step = None if item.step is None else as_float(item.step)
         self.amounts: list[float] = []
         self.values: list[float] = []
@@ -114,7 +113,7 @@ class Table:
         if self._step is not None:
             return self._curve.value(self._step * number(round(x / as_float(self._step)))).ball
         piece = self._curve.pieces[max(bisect_left(self._piece_starts, x) - 1, 0)]
-        with ctx.workprec(SAMPLE_BITS):
+        with ctx.workprec(self._bits):
             return taylor(piece.formula, arb(x), 1)[0]
 
     def _insert(self, x: float, value: arb) -> bool:

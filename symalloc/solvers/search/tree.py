@@ -7,14 +7,17 @@ from itertools import count
 from typing import Any
 
 from symalloc.checker.boxes import Box, Split, halves, whole_box
+from symalloc.checker.peaks import Range
 from symalloc.checker.reals import ONE
 from symalloc.solvers.search import branching
-from symalloc.solvers.search.leaves import FAILURES, Closer, Found, Node
+from symalloc.solvers.search.leaves import FAILURES, Closer, Found, Node, rough
 from symalloc.solvers.search.polish import unpolished
 from symalloc.solvers.search.relaxation import Relaxation
 
 MAX_RESAMPLINGS = 3
-MAX_DIVES = 8
+MAX_DIVES = 2
+MAX_STALLS = 300
+"""Boxes that the samples call solved and the checker does not. Past this many, only more precision would help."""
 
 
 class Tree:
@@ -25,11 +28,14 @@ class Tree:
         self._root = Node(whole_box(closer.problem))
         self._waiting: list[tuple[float, int, Node]] = []
         self._order = count()
+        self._ranges: set[Range] = set()
+        """Those known not to be empty."""
+        self._stalls = 0
         closer.close_at_once(self._root)
         if self._root.kind == "open":
             self._queue(self._root)
         while self._waiting and not closer.is_done(-self._waiting[0][0]):
-            if not spend_node():
+            if self._stalls > MAX_STALLS or not spend_node():
                 self._dive_for_points()
                 break
             self._work_on(heappop(self._waiting)[2])
@@ -38,11 +44,20 @@ class Tree:
     def is_closed(self) -> bool:
         return all(node.kind != "open" for node in self._nodes())
 
+    def _relax(self, box: Box) -> Relaxation | None:
+        """None for a box that is empty, or seems to hold nothing with a finite value."""
+        if any(span.is_empty for span in set(box) - self._ranges):
+            return None
+        self._ranges.update(box)
+        relaxed = self._closer.relaxer.relax(box)
+        return relaxed if relaxed and (relaxed.is_surely_feasible or not self._closer.is_empty(box)) else None
+
     def _queue(self, node: Node) -> None:
-        if self._closer.is_empty(node.box):
+        relaxed = self._relax(node.box)
+        if relaxed is None and self._closer.is_empty(node.box):
             node.kind = "empty"
-        elif (relaxed := self._closer.relaxer.relax(node.box)) is not None:
-            node.multiplier = self._closer.as_multiplier(relaxed.multiplier)
+        elif relaxed is not None:
+            node.multiplier = self._closer.as_multiplier(rough(relaxed.multiplier))
             # Of equal scores the newest goes first, which reaches a point soonest.
             heappush(self._waiting, (-relaxed.score, -next(self._order), node))
 
@@ -50,6 +65,9 @@ class Tree:
         closer, box = self._closer, node.box
         relaxed = closer.relaxer.relax(box)  # again, since there may be more samples by now
         if relaxed is None or closer.by_bound(node, relaxed):
+            return
+        if closer.seems_low(relaxed) and node.resamplings < MAX_RESAMPLINGS:
+            self._look_closer(node, relaxed)
             return
         split, loose = self._at_bend(box, relaxed), relaxed.partial if relaxed.gap else None
         is_stepped = loose is not None and self._problem.items[loose].step is not None
@@ -59,6 +77,7 @@ class Tree:
             split = closer.by_point(node, found, relaxed)
         if node.kind != "open":
             return
+        self._stalls += loose is None
         if split is None and loose is not None:
             split = branching.along_edge(self._problem, box, loose, relaxed.edge, relaxed.amounts[loose])
         if split := split or self._look_closer(node, relaxed):
@@ -110,8 +129,7 @@ class Tree:
                 split = branching.at(problem, box, index, relaxed.amounts[index])
             if split is None:
                 break
-            boxes = [half for half in halves(problem, box, split) if not closer.is_empty(half)]
-            options = [(own, half) for half in boxes if (own := closer.relaxer.relax(half))]
+            options = [(own, half) for half in halves(problem, box, split) if (own := self._relax(half))]
             relaxed, box = max(options, key=lambda option: option[0].score) if options else (None, box)
         if relaxed is None:
             return None
