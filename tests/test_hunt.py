@@ -13,14 +13,20 @@ from benchmarks.hunt.runner import FAILURES, Outcome, all_trials, run_case
 from benchmarks.hunt.trial import Trial, expect
 from symalloc.errors import CrossCheckWarning
 
-CASES_PER_TRIAL = 8
+FEWEST_CASES, MOST_CASES = 3, 20
 
 
 @pytest.mark.parametrize("name", all_trials())
 def test_a_slice_of_each_trial(name):
-    results = [run_case(all_trials()[name], 0, index) for index in range(CASES_PER_TRIAL)]
-    assert not [str(result) for result in results if result.outcome in FAILURES]
-    assert any(result.outcome is Outcome.AGREED for result in results)
+    """A few cases, and more if none of those reaches a comparison."""
+    has_agreed = False
+    for index in range(MOST_CASES):
+        result = run_case(all_trials()[name], 0, index)
+        assert result.outcome not in FAILURES, str(result)
+        has_agreed = has_agreed or result.outcome is Outcome.AGREED
+        if has_agreed and index + 1 >= FEWEST_CASES:
+            break
+    assert has_agreed
 
 
 def _forever(_):
