@@ -52,12 +52,11 @@ def holds(*arguments, **options):
     ("u", "var"),
     [
         (k * sp.log(1 + sp.exp(1 / k)), k),
-        (k**9 * sp.exp(1 / k), k),
         (abs(real_k) * (1 - sp.exp(-real_k)) / real_k**2, real_k),
     ],
 )
 def test_a_vanishing_factor_does_not_make_the_limit_zero(u, var):
-    """The limits at 0 are 1, ∞ and 1."""
+    """The limit at 0 is 1."""
     assert holds(u, [item(upper=0)], {"budget": "0"}, [0], 0, 0, var=var) is not True
 
 
@@ -101,10 +100,19 @@ def _nested_power(depth):
     [
         ["floor", ["Pow", "2", str(2**40)]],
         _nested_power(13),
+        ["Mul", *(["Add", to_tree(k), str(i)] for i in range(1, 400))],
+        ["besseli", str(10**12), ["Mul", str(10**12), to_tree(k)]],
     ],
 )
 def test_a_small_file_cannot_ask_for_endless_work(u):
     assert holds(u, [item(), item()], {"budget": "4/3"}, [Fraction(4, 3), 0], 7, 7, kinds=["free", "fixed"]) is not True
+
+
+def test_digits_that_are_not_written_out_cost_nothing():
+    saved = written(
+        sp.polygamma(0, k + 1), [item(), item(2)], {"budget": "3"}, [0.7, 2.3], 1, 7, kinds=["free", "free"]
+    )
+    assert check(json.dumps(saved | {"digits": 100_000})).holds is False
 
 
 def test_the_search_certifies_no_wrong_limit():

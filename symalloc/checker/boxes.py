@@ -9,7 +9,7 @@ from .errors import Undecided
 from .intervals import MINUS_INFINITY
 from .peaks import Anchor, Gain, Peak, Range
 from .problem import Item, Problem
-from .reals import MINUS_ONE, ONE, ZERO, Real, compare
+from .reals import MINUS_ONE, ONE, ZERO, Real, compare, in_order
 
 Box = list[Range]
 
@@ -83,14 +83,14 @@ def is_empty(problem: Problem, box: Box, is_strict: bool = False) -> bool:
     if problem.budget is None:
         return False
     least = problem.spending([span.low for span in box])
-    if compare(problem.budget, least) < (is_strict or any(span.low_is_open for span in box)):
+    if not in_order(least, problem.budget, is_strict or any(span.low_is_open for span in box)):
         return True
     if problem.is_ceiling:
         return False
     if problem.grain is not None and problem.under(problem.budget).budget != problem.budget:
         return True
     most = problem.spending([span.high for span in box if span.high])
-    return compare(most, problem.budget) < any(span.high_is_open for span in box)
+    return not in_order(problem.budget, most, any(span.high_is_open for span in box))
 
 
 def highest(problem: Problem, item: Item, span: Range, multiplier: Real) -> Peak:

@@ -33,7 +33,9 @@ class Piece:
         self.is_linear = is_constant(derivative(formula))
         steps = steps_of(formula)
         special = sum(step.operation == "call" and step.detail.name in ("polygamma", "besseli") for step in steps)
-        self.cell_cost, self.work = 40 + len(steps) + SPECIAL_FUNCTION_COST * special, 0.0
+        # The second derivative of a product of n factors has about n³/2 of them.
+        factors = sum(len(step.parts) ** 3 for step in steps if step.operation == "product")
+        self.cell_cost, self.work = 40 + len(steps) + SPECIAL_FUNCTION_COST * special + factors // 32, 0.0
         self._values: dict[Real, Real] = {}
         self._slopes: dict[Real, Real] = {}
 

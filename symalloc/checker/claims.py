@@ -34,9 +34,13 @@ def read_stated(text: str) -> Real:
 
 
 def bits_claimed(document: dict[str, Any]) -> int:
-    """The precision of the digits, or of the tightest enclosure, which may be far greater."""
+    """The precision of the digits, or of the tightest enclosure, which may be far greater.
+
+    Digits that are not written out ask for none, so that a short file cannot ask for endless work.
+    """
+    written = max(map(len, (*document["kappa"], document["multiplier"], document["value"], document["spent"])))
     longest = max(len(end) for pair in document["binary"]["enclosures"] for end in pair)
-    return max(document["digits"] * 10 // 3, 4 * longest)
+    return max(min(document["digits"], written) * 10 // 3, 4 * longest)
 
 
 def hints_of(document: dict[str, Any], problem: Problem) -> list[Hint]:

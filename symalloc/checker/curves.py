@@ -87,7 +87,7 @@ class Curve:
     def piece_beside(self, x: Real, side: int) -> Piece:
         """The piece just above (`side` 1) or below (−1) a point."""
         for piece in self.pieces[:-1]:
-            if piece.high is not None and compare(x, piece.high) < (1 if side < 0 else 0):
+            if piece.high is not None and reals.in_order(x, piece.high, is_strict=side >= 0):
                 return piece
         return self.pieces[-1]
 

@@ -28,6 +28,7 @@ from .functions import ASIN, ATAN, COS, EXP, LOG, SIN
 from .reals import HALF, MINUS_ONE, Real, number
 
 MAX_ORDER = 40
+MAX_BESSEL_ORDER = 10_000
 _FRACTION = re.compile(r"-?[0-9]{1,500000}(/[1-9][0-9]{0,500000})?")
 _ONE, _TWO, _RIGHT_ANGLE = constant(1), constant(2), constant(PI * HALF)
 # Whether each relation holds when its left side is below, equal to and above its right side.
@@ -88,6 +89,12 @@ def _polygamma(n: Formula, x: Formula) -> Formula:
     if _order(n) not in map(number, range(MAX_ORDER + 1)):
         raise Unsupported(f"The order of polygamma is not a whole number from 0 to {MAX_ORDER}.")
     return call(functions.polygamma(reals.floor(n.detail)), x)
+
+
+def _bessel_i(n: Formula, x: Formula) -> Formula:
+    if not abs(_order(n).ball) <= MAX_BESSEL_ORDER:
+        raise Unsupported(f"The order of besseli is beyond {MAX_BESSEL_ORDER:,}.")
+    return call(functions.bessel_i(n.detail), x)
 
 
 def _gamma(x: Formula) -> Formula:
@@ -162,7 +169,7 @@ _MEANINGS: dict[str, Callable[..., Formula]] = {
     "factorial": lambda x: _gamma(add(x, _ONE)),
     "beta": lambda a, b: divide(multiply(_gamma(a), _gamma(b)), _gamma(add(a, b))),
     "polygamma": _polygamma,
-    "besseli": lambda n, x: call(functions.bessel_i(_order(n)), x),
+    "besseli": _bessel_i,
     "uppergamma": lambda s, x: make("uppergamma", (s, x)),
     "Abs": lambda x: _choice(x, _negative(x), constant(0), x),
     "Min": lambda *parts: reduce(lambda a, b: _choice(subtract(a, b), a, a, b), parts),

@@ -43,31 +43,31 @@ class _Move(NamedTuple):
     is_gradual: bool
 
 
-def is_only_best(problem: Problem, box: Box, point: Point, multiplier: Real | None = None) -> bool:
+def is_only_best(problem: Problem, box: Box, point: Point, given: Real | None = None) -> bool:
     """Raises `Undecided` unless the point is best. True if nothing else in the box ties, and False if a tie is shown.
 
-    `multiplier` is the λ for the argument, if the point's own will not do.
+    `given` is the λ for the argument, if the point's own will not do.
     """
     if problem.slack == ZERO:  # only one allocation is feasible
         return True
-    level = point.multiplier if multiplier is None else multiplier
-    check_multiplier(problem, level)
-    if problem.budget is not None and level != ZERO and compare(point.spent, problem.budget) != 0:
+    multiplier = point.multiplier if given is None else given
+    check_multiplier(problem, multiplier)
+    if problem.budget is not None and multiplier != ZERO and compare(point.spent, problem.budget) != 0:
         raise Undecided("The allocation leaves some of the budget, although resource has a value.")
     anchors, convex = [], []
     for index, (x, value, piece) in enumerate(zip(point.positions, point.values, point.pieces, strict=True)):
-        is_curved = multiplier is None and piece is not None and not piece.is_linear
+        is_curved = given is None and piece is not None and not piece.is_linear
         is_concave = piece is not None and is_curved and _is_concave_at(piece, x)
         anchors.append(Anchor(x, value, piece if is_concave else None))
         convex += [index] if is_curved and not is_concave else []
     try:
-        moves = [move for i in range(len(box)) for move in _moves(problem, i, box[i], level, anchors[i])]
+        moves = [move for i in range(len(box)) for move in _moves(problem, i, box[i], multiplier, anchors[i])]
     except Rival:
         if len(convex) != 1 or problem.budget is None:
             raise
         _prove_with_convex_item(problem, box, point, anchors, convex[0])
         return True
-    return _is_unique(problem, point, level, moves)
+    return _is_unique(problem, point, multiplier, moves)
 
 
 def _is_concave_at(piece: Piece, x: Real) -> bool:
@@ -77,48 +77,48 @@ def _is_concave_at(piece: Piece, x: Real) -> bool:
         return False
 
 
-def _ties(problem: Problem, index: int, span: Range, level: Real, anchor: Anchor) -> list[Peak]:
+def _ties(problem: Problem, index: int, span: Range, multiplier: Real, anchor: Anchor) -> list[Peak]:
     item = problem.items[index]
     try:
-        return [] if span.is_empty else ties(problem, Gain(item, span, item.p, level * item.cost, anchor))
+        return [] if span.is_empty else ties(problem, Gain(item, span, item.p, multiplier * item.cost, anchor))
     except Rival as rival:
         rival.index = index
         raise
 
 
-def _moves(problem: Problem, index: int, span: Range, level: Real, anchor: Anchor) -> Iterator[_Move]:
+def _moves(problem: Problem, index: int, span: Range, multiplier: Real, anchor: Anchor) -> Iterator[_Move]:
     item = problem.items[index]
-    for peak in _ties(problem, index, span, level, anchor):
-        if not peak.is_attained and not (peak.piece and _may_be_level(item, level, peak.piece)):
+    for peak in _ties(problem, index, span, multiplier, anchor):
+        if not peak.is_attained and not (peak.piece and _may_be_constant_on(item, multiplier, peak.piece)):
             continue  # a mere limit is no allocation
         distance = peak.position - anchor.position
-        is_gradual = item.step is None and _is_flat(item, level, anchor, reals.sign(distance))
+        is_gradual = item.step is None and _is_flat(item, multiplier, anchor, reals.sign(distance))
         yield _Move(index, peak.position, item.cost * distance, peak.is_attained, is_gradual)
 
 
-def _is_flat(item: Item, level: Real, anchor: Anchor, side: int) -> bool:
+def _is_flat(item: Item, multiplier: Real, anchor: Anchor, side: int) -> bool:
     """Whether the gain stays as it is for some way from the anchor."""
     piece, x = item.curve.piece_beside(anchor.position, side), anchor.position
-    return _is_level(item, level, piece) and item.curve.limit(piece, x) == anchor.value
+    return _is_constant_on(item, multiplier, piece) and item.curve.limit(piece, x) == anchor.value
 
 
-def _is_level(item: Item, level: Real, piece: Piece) -> bool:
-    return piece.is_linear and compare(item.p * piece.slope(piece.low), level * item.cost) == 0
+def _is_constant_on(item: Item, multiplier: Real, piece: Piece) -> bool:
+    return piece.is_linear and compare(item.p * piece.slope(piece.low), multiplier * item.cost) == 0
 
 
-def _may_be_level(item: Item, level: Real, piece: Piece) -> bool:
+def _may_be_constant_on(item: Item, multiplier: Real, piece: Piece) -> bool:
     """A piece can be straight without looking so, as (κ + 1)² − κ² is. One slope that differs rules that out."""
     if piece.is_linear:
-        return _is_level(item, level, piece)
+        return _is_constant_on(item, multiplier, piece)
     halves = piece.root.halves
-    return halves is None or (item.p * piece.slope(halves[1].low)).ball.overlaps((level * item.cost).ball)
+    return halves is None or (item.p * piece.slope(halves[1].low)).ball.overlaps((multiplier * item.cost).ball)
 
 
-def _is_unique(problem: Problem, point: Point, level: Real, moves: list[_Move]) -> bool:
+def _is_unique(problem: Problem, point: Point, multiplier: Real, moves: list[_Move]) -> bool:
     """Another optimum moves only among ties. Unless resource is free, what one item gains others must give up."""
     rising = [move for move in moves if reals.sign(move.amount) > 0]
     falling = [move for move in moves if reals.sign(move.amount) < 0]
-    if problem.budget is None or (problem.is_ceiling and level == ZERO):
+    if problem.budget is None or (problem.is_ceiling and multiplier == ZERO):
         room = None if problem.budget is None else problem.budget - point.spent
         for move in moves:
             fits = room is None or compare(move.amount, room) <= 0
@@ -155,33 +155,35 @@ def _prove_with_convex_item(problem: Problem, box: Box, point: Point, anchors: l
     An item on a bound loses more than h·W for each unit that it moves. A free one loses more than ½·h·W² outside a
     core, and ½·m·t² within it. By Cauchy and Schwarz the losses win if h·Σ 1/m < 1. docs/checker.md has the algebra.
     """
-    level, span, x = point.multiplier, box[convex], point.positions[convex].ball
+    multiplier, span, x = point.multiplier, box[convex], point.positions[convex].ball
     width = (abs(x - span.low.ball).max(abs(x - (span.high or ZERO).ball)) * problem.items[convex].cost.ball).upper()
     bend = _bend_on(problem, point, convex, span).max(arb(0)).upper()
     if not bend.is_finite():
         raise TooWide(convex)
     tilt, most_gained = reals.from_binary((bend * width * 2).upper()), bend * width * width / 2
-    if problem.is_ceiling and not level.ball > tilt.ball:  # unspent budget loses λ a unit
+    if problem.is_ceiling and not multiplier.ball > tilt.ball:  # unspent budget loses λ a unit
         raise TooWide(convex)
     softness = arb(0)
     for index, (span, anchor) in enumerate(zip(box, anchors, strict=True)):
         if index == convex:
             continue
-        _ties(problem, index, span, level, anchor)  # a rival at the true λ is no matter of width
+        _ties(problem, index, span, multiplier, anchor)  # a rival at the true λ is no matter of width
         if anchor.piece is not None:
             softness += 1 / _stiffness(problem, point, index, span, most_gained)
-        elif not _stays(problem, index, span, level, tilt, anchor):
+        elif not _stays(problem, index, span, multiplier, tilt, anchor):
             raise TooWide(convex)
     if not bend * softness < 1:
         raise TooWide(convex)
 
 
-def _stays(problem: Problem, index: int, span: Range, level: Real, tilt: Real, anchor: Anchor) -> bool:
+def _stays(problem: Problem, index: int, span: Range, multiplier: Real, tilt: Real, anchor: Anchor) -> bool:
     """Whether an item loses more than `tilt` for each unit of spending that it moves from its anchor."""
     x = anchor.position
     try:
-        below = _ties(problem, index, Range(span.low, x, span.low_is_open), level + tilt, anchor)
-        return not below + _ties(problem, index, Range(x, span.high, False, span.high_is_open), level - tilt, anchor)
+        below = _ties(problem, index, Range(span.low, x, span.low_is_open), multiplier + tilt, anchor)
+        return not below + _ties(
+            problem, index, Range(x, span.high, False, span.high_is_open), multiplier - tilt, anchor
+        )
     except Rival:
         return False
 
@@ -207,15 +209,15 @@ def _bend_on(problem: Problem, point: Point, index: int, span: Range) -> arb:
 
 def _stiffness(problem: Problem, point: Point, index: int, span: Range, most_gained: arb) -> arb:
     """m for a free item's core, outside which it loses more than `most_gained`. NaN if that is not shown."""
-    item, x, level = problem.items[index], point.positions[index], point.multiplier
+    item, x, multiplier = problem.items[index], point.positions[index], point.multiplier
     at_centre = -_bend_on(problem, point, index, Range(x, x))
     radius = ((8 * most_gained / at_centre).sqrt() / item.cost.ball + x.ball * arb((1, -40))).upper()
     if not radius.is_finite():
         return arb.nan()
     core = Range(reals.from_binary(x.ball - radius), reals.from_binary(x.ball + radius))
-    floor = (item.p * point.values[index] - level * item.cost * x).ball - most_gained
+    floor = (item.p * point.values[index] - multiplier * item.cost * x).ball - most_gained
     for outside in (Range(ZERO, core.low), Range(core.high or ZERO, None)):
-        if not highest(problem, item, common(span, outside), level).bound < floor:
+        if not highest(problem, item, common(span, outside), multiplier).bound < floor:
             return arb.nan()
     stiffness = -_bend_on(problem, point, index, common(span, core))
     return stiffness.lower() if stiffness > 0 else arb.nan()

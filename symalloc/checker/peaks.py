@@ -17,7 +17,7 @@ from .errors import Singular, Undecided
 from .evaluation import taylor
 from .intervals import INFINITY, MINUS_INFINITY, Interval
 from .problem import Item
-from .reals import ZERO, Real, compare, number
+from .reals import ZERO, Real, compare, in_order, number
 
 FEW_STEPS = 12
 MAX_LISTED_STEPS = 20_000
@@ -32,13 +32,13 @@ class Range(NamedTuple):
     high_is_open: bool = False
 
     def holds(self, x: Real) -> bool:
-        if compare(x, self.low) < self.low_is_open:
+        if not in_order(self.low, x, self.low_is_open):
             return False
-        return self.high is None or compare(self.high, x) >= self.high_is_open
+        return self.high is None or in_order(x, self.high, self.high_is_open)
 
     @property
     def is_empty(self) -> bool:
-        return self.high is not None and compare(self.high, self.low) < (self.low_is_open or self.high_is_open)
+        return self.high is not None and not in_order(self.low, self.high, self.low_is_open or self.high_is_open)
 
 
 class Anchor(NamedTuple):
@@ -163,10 +163,10 @@ class Gain:
             return at(low, high)
         if bend.sign >= 0:
             return None
-        if self._trend(piece, low, is_end[low]) < is_end[low]:
-            return at(low)
-        if -self._trend(piece, high, is_end[high]) < is_end[high]:
-            return at(high)
+        for x, inwards in ((low, 1), (high, -1)):
+            rise = inwards * self._trend(piece, x, exactly=is_end[x])
+            if rise < 0 or (rise == 0 and is_end[x]):
+                return at(x)
         return [self._stationary(piece, low, high)] if cell.is_narrow else None
 
     def _trend(self, piece: Piece, x: Real, exactly: bool = False) -> int:

@@ -99,8 +99,8 @@ def landmarks(item: Item) -> list[Real]:
     return [item.lower, *([item.upper] if item.upper else []), *item.curve.joints]
 
 
-def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
-    """`multiplier` is a rough λ. Under a ceiling, a λ of exactly 0 says that the budget need not be spent."""
+def locate(problem: Problem, hints: list[Hint], rough: Real) -> Point:
+    """`rough` is a guess at λ. Under a ceiling, a λ of exactly 0 says that the budget need not be spent."""
     placed: dict[int, tuple[Real, Real]] = {}
     free: dict[int, _Free] = {}
     for index, (item, (kind, near)) in enumerate(zip(problem.items, hints, strict=True)):
@@ -110,21 +110,21 @@ def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
             placed[index] = near, item.curve.value(near)
         else:
             placed[index] = _place(item, near, SIDES[kind])
-    level = problem.price
-    if problem.is_ceiling and problem.target is None and multiplier == ZERO:
-        level = ZERO
-    is_binding = bool(free) and level is None
+    multiplier = problem.price
+    if problem.is_ceiling and problem.target is None and rough == ZERO:
+        multiplier = ZERO
+    is_binding = bool(free) and multiplier is None
     if free:
         counts = Counter(free.values())
         rest = _Remainder(problem, placed, counts) if is_binding else None
         # The same equations get the very same solution, so that a permutation of it ties with it exactly.
-        key = frozenset(counts.items()), level, rest and rest.is_target, rest and rest.amount
-        solution, level = problem.known.get(key) or problem.known.setdefault(
-            key, _solve(counts, rest, level, multiplier)
+        key = frozenset(counts.items()), multiplier, rest and rest.is_target, rest and rest.amount
+        solution, multiplier = problem.known.get(key) or problem.known.setdefault(
+            key, _solve(counts, rest, multiplier, rough)
         )
         if rest and rest.is_target:
             spending = reals.total(own.cost * solution[own] for own in free.values())
-            problem.known[key[0], None, False, spending] = solution, level
+            problem.known[key[0], None, False, spending] = solution, multiplier
         placed |= {index: _checked(problem.items[index], own.piece, solution[own]) for index, own in free.items()}
     positions, values = ([placed[index][part] for index in range(len(hints))] for part in (0, 1))
     value = reals.total(item.p * own for item, own in zip(problem.items, values, strict=True))
@@ -139,7 +139,7 @@ def locate(problem: Problem, hints: list[Hint], multiplier: Real) -> Point:
         SIDES[kind] if kind in ("above", "below") and compare(own, item.curve.value(x)) else 0
         for item, (kind, _), x, own in zip(problem.items, hints, positions, values, strict=True)
     ]
-    known = level if free or problem.price is not None else None
+    known = multiplier if free or problem.price is not None else None
     return Point(problem, positions, values, pieces, known, value, spent, sides)
 
 
@@ -164,7 +164,8 @@ def _check_feasible(problem: Problem, positions: list[Real], value: Real, spent:
     for item, x in set(zip(problem.items, positions, strict=True)):
         if compare(x, item.lower) < 0 or (item.upper is not None and compare(x, item.upper) > 0):
             raise Undecided(f"The optimality conditions put an item outside its bounds, at κ = {x}.")
-    if problem.budget is not None and compare(spent, problem.budget) not in (0, -problem.is_ceiling):
+    excess = 0 if problem.budget is None else compare(spent, problem.budget)
+    if excess > 0 or (excess < 0 and not problem.is_ceiling):
         raise Undecided(f"The allocation spends {spent}, which the budget does not allow.")
     if problem.target is not None and compare(value, problem.target) < 0:
         raise Undecided(f"The allocation reaches U = {value}, which is short of the target.")
@@ -198,9 +199,9 @@ class _Remainder:
 
 
 def _solve(
-    counts: Counter[_Free], rest: _Remainder | None, level: Real | None, start: Real
+    counts: Counter[_Free], rest: _Remainder | None, multiplier: Real | None, start: Real
 ) -> tuple[dict[_Free, Real], Real]:
-    """The positions of the free items, and λ. Either λ is known as `level`, or `rest` sets it."""
+    """The positions of the free items, and λ. Either λ is known as `multiplier`, or `rest` sets it."""
 
     def marginal(own: _Free, x: Real) -> Real:
         return own.p * own.piece.slope(x) / own.cost
@@ -211,25 +212,25 @@ def _solve(
         ((own, x),) = rest.shared(list(curved), {}).items()
         return {own: x}, marginal(own, x)
     if rest and linear:
-        level = marginal(linear[0], linear[0].near)
+        multiplier = marginal(linear[0], linear[0].near)
     positions: dict[_Free, Real] = {}
     if curved:
         equation = None if linear else rest
-        balls, level_ball = _interval_newton(curved, equation, (level or start).ball)
-        positions, level = _exactly(balls, equation, level) or (
+        balls, multiplier_ball = _interval_newton(curved, equation, (multiplier or start).ball)
+        positions, multiplier = _exactly(balls, equation, multiplier) or (
             {own: reals.enclosed(ball) for own, ball in balls.items()},
-            level or reals.enclosed(level_ball),
+            multiplier or reals.enclosed(multiplier_ball),
         )
-    assert level is not None
+    assert multiplier is not None
     positions |= {own: own.near for own in linear}
     if rest and linear:
         sharing = [own for own in linear if own.near == linear[-1].near]
         positions = rest.shared(sharing, positions)
-    return positions, level
+    return positions, multiplier
 
 
 def _exactly(
-    balls: dict[_Free, arb], rest: _Remainder | None, level: Real | None
+    balls: dict[_Free, arb], rest: _Remainder | None, multiplier: Real | None
 ) -> tuple[dict[_Free, Real], Real] | None:
     """The solution in short fractions, if there are some that solve the equations exactly."""
     positions = {}
@@ -237,41 +238,41 @@ def _exactly(
         if (x := reals.short_fraction_in(ball)) is None:
             return None
         positions[own], marginal = x, own.p * own.piece.slope(x) / own.cost
-        if marginal != (level := level or marginal):
+        if marginal != (multiplier := multiplier or marginal):
             return None
-    assert level is not None
-    return (positions, level) if rest is None or rest.shortfall(positions) == ZERO else None
+    assert multiplier is not None
+    return (positions, multiplier) if rest is None or rest.shortfall(positions) == ZERO else None
 
 
-def _interval_newton(counts: Counter[_Free], rest: _Remainder | None, level: arb) -> tuple[dict[_Free, arb], arb]:
+def _interval_newton(counts: Counter[_Free], rest: _Remainder | None, multiplier: arb) -> tuple[dict[_Free, arb], arb]:
     """Enclose a solution of p·u′(κ) = λ·c for each item, together with `rest`. Without `rest`, λ stays as it is.
 
     With the derivatives enclosed over a box, the linearised equations map the box into a new one. If that lies inside
     the old, it holds a solution, by Brouwer's theorem.
     """
     free, points = list(counts), [own.near.ball.mid() for own in counts]
-    level = level.mid() if rest else level
+    multiplier = multiplier.mid() if rest else multiplier
     for _ in range(MAX_NEWTON_STEPS):
         at_points = [taylor(own.piece.formula, x, 3) for own, x in zip(free, points, strict=True)]
-        moves, shift = _newton_step(counts, rest, level, points, at_points, at_points)
+        moves, shift = _newton_step(counts, rest, multiplier, points, at_points, at_points)
         sizes = [(move.mid() / x, move.rad() / x) for move, x in zip(moves, points, strict=True)]
         if all(size * size < noise + arb((1, -ctx.prec)) for size, noise in sizes):
             boxes = [arb(x, 4 * abs(move) + x * arb((1, 4 - ctx.prec))) for move, x in zip(moves, points, strict=True)]
             across = [taylor(own.piece.formula, box, 3) for own, box in zip(free, boxes, strict=True)]
-            moves, shift = _newton_step(counts, rest, level, points, at_points, across)
+            moves, shift = _newton_step(counts, rest, multiplier, points, at_points, across)
             images = [x + move for x, move in zip(points, moves, strict=True)]
             if all(map(arb.contains_interior, boxes, images)):
-                return dict(zip(free, images, strict=True)), level + shift
+                return dict(zip(free, images, strict=True)), multiplier + shift
             break
         points = [(x + move).mid() for x, move in zip(points, moves, strict=True)]
-        level = (level + shift).mid() if rest else level
+        multiplier = (multiplier + shift).mid() if rest else multiplier
     raise Undecided("No solution of the optimality conditions was found near the stated allocation.")
 
 
 def _newton_step(
     counts: Counter[_Free],
     rest: _Remainder | None,
-    level: arb,
+    multiplier: arb,
     points: list[arb],
     at_points: list[list[arb]],
     across: list[list[arb]],
@@ -280,14 +281,14 @@ def _newton_step(
     if rest and rest.is_target and len(counts) == 1:  # the target alone places the item, even where u″ = 0
         ((own, count),), value, slope = counts.items(), at_points[0][0], across[0][1]
         move = (rest.amount.ball / (count * own.p.ball) - value) / slope
-        return [move], own.p.ball * slope / own.cost.ball - level
+        return [move], own.p.ball * slope / own.cost.ball - multiplier
     own_moves, rates = [], []
     missing, response = rest.amount.ball if rest else arb(0), arb(0)
     for (own, count), x, (value, slope, _), (_, slopes, half_bends) in zip(
         counts.items(), points, at_points, across, strict=True
     ):
         p, cost = own.p.ball, own.cost.ball
-        own_moves.append((level * cost - p * slope) / (2 * p * half_bends))
+        own_moves.append((multiplier * cost - p * slope) / (2 * p * half_bends))
         rates.append(cost / (2 * p * half_bends))
         share, share_slope = (p * value, p * slopes) if rest and rest.is_target else (cost * x, cost)
         missing -= count * (share + share_slope * own_moves[-1])

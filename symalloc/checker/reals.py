@@ -148,6 +148,11 @@ def compare(a: Real, b: Real) -> int:
     return 1 if a.ball > b.ball else sign(a - b)
 
 
+def in_order(a: Real, b: Real, is_strict: bool) -> bool:
+    """a < b if `is_strict`, and otherwise a ≤ b."""
+    return compare(a, b) < 0 if is_strict else compare(a, b) <= 0
+
+
 def least(values: Iterable[Real]) -> Real:
     best, *others = values
     for value in others:
