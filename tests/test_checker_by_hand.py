@@ -53,11 +53,23 @@ def holds(*arguments, **options):
     [
         (k * sp.log(1 + sp.exp(1 / k)), k),
         (abs(real_k) * (1 - sp.exp(-real_k)) / real_k**2, real_k),
+        (abs(sp.sin(k)) / k + sp.floor(k), k),
     ],
 )
 def test_a_vanishing_factor_does_not_make_the_limit_zero(u, var):
     """The limit at 0 is 1."""
     assert holds(u, [item(upper=0)], {"budget": "0"}, [0], 0, 0, var=var) is not True
+
+
+@pytest.mark.parametrize("top", [sp.Max(0, k - 1), 1 - sp.Min(1, k), sp.floor(k) - 1])
+def test_zero_over_zero_at_a_joint_is_no_value(top):
+    assert holds(top / (k - 1), [item(upper=1, step=1) | {"lower": "1"}], {"budget": "1"}, [1], 0, 0) is None
+
+
+def test_a_switch_that_is_off_hides_what_is_not_real():
+    """At κ = 1 the first term is 0, and the second is on its joint."""
+    found = sa.solve("Heaviside(k - 5)*sqrt(k - 5) + Min(k, 1)", [2, 1], 2, step=1, method="global")
+    assert found.certified and found.value == 3
 
 
 def test_an_open_leaf_does_not_show_that_nothing_cheaper_ties():

@@ -10,7 +10,7 @@ from . import reals
 from .cells import Cell, Piece, near_zero
 from .errors import Singular, Undecided, Unsupported
 from .evaluation import EXACT, evaluate, taylor
-from .formulas import Formula, add, constant, with_parts
+from .formulas import Formula, add, constant, make, with_parts
 from .reals import HALF, ONE, ZERO, Real, compare
 
 MAX_PIECES = 2000
@@ -20,8 +20,7 @@ class Curve:
     """`is_continuous`: the formula has no switch that can jump. `has_own_zero`: u(0) is its value, not its limit."""
 
     def __init__(self, formula: Formula, is_continuous: bool = True, has_own_zero: bool = False) -> None:
-        self.formula, self.is_continuous = formula, is_continuous
-        self._has_own_zero = has_own_zero and not is_continuous  # without jumps, any value at 0 is the limit
+        self.formula, self.is_continuous, self._has_own_zero = formula, is_continuous, has_own_zero
         self.extent: tuple[Real, Real | None] | None = None
         self._at_joints: dict[Real, Formula] = {}
         self._values: dict[Real, Real] = {}
@@ -47,7 +46,7 @@ class Curve:
             joints = dict(islice(_joints(switch, low, high), MAX_PIECES))
             if len(pieces) + len(waiting) + len(joints) >= MAX_PIECES:
                 raise Unsupported(f"The utility has more than {MAX_PIECES} pieces.")
-            self._at_joints |= {x: _settled(formula, switch, value) for x, value in joints.items()}
+            self._at_joints |= {x: _settled(formula, switch, value, is_point=True) for x, value in joints.items()}
             inner = sorted(joints, key=cmp_to_key(compare), reverse=True)
             for a, b in zip([*inner, low], [high, *inner], strict=True):
                 inside = a + ONE if b is None else (a + b) * HALF
@@ -73,7 +72,7 @@ class Curve:
         formula = self._at_joints.get(x, self.formula)
         try:
             while switch := _next_switch(formula):
-                formula = _settled(formula, switch, evaluate(switch.parts[0], x, EXACT))
+                formula = _settled(formula, switch, evaluate(switch.parts[0], x, EXACT), is_point=True)
             return evaluate(formula, x, EXACT)
         except Singular:
             if x != ZERO:
@@ -100,18 +99,23 @@ def _next_switch(formula: Formula) -> Formula | None:
     return next(filter(None, map(_next_switch, formula.parts)), None)
 
 
-def _settled(formula: Formula, switch: Formula, test: Real) -> Formula:
-    """The formula where the test of a switch has this value. Other switches on the same test are settled with it."""
+def _settled(formula: Formula, switch: Formula, test: Real, is_point: bool = False) -> Formula:
+    """The formula where the test of a switch has this value. Other switches on the same test are settled with it.
+
+    A value that a switch takes at one point only is held apart, or its 0 would cancel the 1/κ of |sin κ|/κ.
+    """
     done: dict[Formula, Formula] = {}
+    is_floor = switch.operation == "floor"
+    outcome = reals.floor(test) if is_floor else reals.sign(test)
+    is_held = is_point and test == (reals.number(outcome) if is_floor else ZERO)
 
     def walk(node: Formula) -> Formula:
         if node not in done:
             if node.operation != switch.operation or node.parts[0] is not switch.parts[0]:
                 done[node] = with_parts(node, tuple(map(walk, node.parts))) if _next_switch(node) else node
-            elif node.operation == "floor":
-                done[node] = constant(reals.floor(test))
             else:
-                done[node] = walk(node.parts[2 + reals.sign(test)])
+                chosen = constant(outcome) if is_floor else walk(node.parts[2 + outcome])
+                done[node] = make("held", (chosen,)) if is_held else chosen
         return done[node]
 
     return walk(formula)

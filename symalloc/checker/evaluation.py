@@ -79,7 +79,7 @@ def evaluate(formula: Formula, kappa: Any, arithmetic: Arithmetic, known: dict[F
             values[step] = arithmetic.constant(step.detail)
         elif operation == "kappa":
             values[step] = kappa
-        elif operation == "sum":
+        elif operation in ("sum", "held"):
             values[step] = reduce(add, [values[part] for part in parts])
         elif operation == "product":
             values[step] = reduce(mul, [values[part] for part in parts])

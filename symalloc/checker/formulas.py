@@ -14,8 +14,9 @@ from .reals import HALF, MINUS_ONE, ONE, ZERO, Real, number
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Formula:
-    """One of: "kappa"; "constant"; "sum"; "product"; "power"; "call"; "uppergamma"; "undefined"; or a switch.
+    """One of: "kappa"; "constant"; "sum"; "product"; "power"; "call"; "uppergamma"; "undefined"; "held"; or a switch.
 
+    "held" is its one part, kept from being merged with its neighbours.
     The switches are "floor", and "choice", which is its second, third or fourth part as its first is below, at or
     above zero. `detail` is a constant's value, a power's exponent, or the function of a call.
     """
