@@ -72,6 +72,12 @@ def test_a_switch_that_is_off_hides_what_is_not_real():
     assert found.certified and found.value == 3
 
 
+@pytest.mark.parametrize(("spend", "expected"), [("exactly", True), ("at_most", None)])
+def test_one_item_must_take_an_exact_budget(spend, expected):
+    """u(3) = 1, and u(0) = 2."""
+    assert holds(abs(k - 2), [item()], {"budget": "3", "spend": spend}, [3], 1, 1, kinds=["free"]) is expected
+
+
 def test_an_open_leaf_does_not_show_that_nothing_cheaper_ties():
     """(1, 1) reaches the target, and spends less."""
     options = {"unique": False, "kinds": ["given", "given"], "tree": [["open", "0"]]}

@@ -48,7 +48,7 @@ def is_only_best(problem: Problem, box: Box, point: Point, given: Real | None = 
 
     `given` is the λ for the argument, if the point's own will not do.
     """
-    if problem.slack == ZERO:  # only one allocation is feasible
+    if problem.has_no_choice and point.is_attained:
         return True
     multiplier = point.multiplier if given is None else given
     check_multiplier(problem, multiplier)

@@ -52,6 +52,15 @@ class Problem:
     def slack(self) -> Real | None:
         return None if self.budget is None else self.budget - self.spending([item.lower for item in self.items])
 
+    @cached_property
+    def has_no_choice(self) -> bool:
+        """Whether the budget and the bounds leave at most one allocation."""
+        if self.budget is None or self.is_ceiling:
+            return self.slack == ZERO
+        uppers = [item.upper for item in self.items if item.upper]
+        fills_all = len(uppers) == len(self.items) and self.spending(uppers) == self.budget
+        return self.slack == ZERO or fills_all or sum(item.lower != item.upper for item in self.items) == 1
+
     def reach(self, item: Item) -> Real | None:
         """The most that an item can get."""
         if self.slack is None:
