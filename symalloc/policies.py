@@ -17,14 +17,14 @@ from symalloc.studies.comparison import compare, equal, proportional
 __all__ = ["compare", "equal", "optimal", "proportional"]
 
 
-def optimal(u: Utilities, p: Weights, budget: Number | None, **options: Any) -> tuple[Mpf, ...]:
+def optimal(u: Utilities, p: Weights, budget: Number | None = None, **options: Any) -> tuple[Mpf, ...]:
     """Give each item its optimal κ.
 
     Args:
         u: The utility: one for all items, or one for each.
         p: The weights, as a sequence, or as a mapping or Series with labels.
-        budget: The total to spend.
-        **options: Any other arguments of `solve`, such as `digits`, `params`, `lower`, `upper` and `costs`.
+        budget: The total to spend. Leave it out for a price or a target.
+        **options: Any other arguments of `solve`, such as `digits`, `params`, `lower`, `step`, `target` and `method`.
 
     Returns:
         The `kappa` of `solve`: one mpmath number for each item.

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
 from reference import mp, real
 
 import symalloc as sa
+from symalloc.studies.apportioning import floats_in_whole_units
 
 P = [0.6, 0.3, 0.1]
 
@@ -37,3 +41,38 @@ def test_rounding_past_a_bound_leaves_a_policy_its_value():
 def test_what_is_no_policy_is_refused(others):
     with pytest.raises(sa.InputError, match="policy"):
         sa.policies.compare("log(k)", [3, 1], 2, others)
+
+
+def test_whole_units_go_by_largest_remainders():
+    assert sa.policies.proportional(P, 7, step=1) == (4, 2, 1)  # 4.2, 2.1 and 0.7
+    assert sa.policies.equal(P, 8.9, step=1) == (3, 3, 2)
+    assert sa.policies.proportional([1, 0, 1], 3, step=1) == (2, 0, 1)
+    # Both shares are 1.75. The first item's unit costs 3, which is just what the rounding freed.
+    assert sa.policies.equal([1, 1], 7, step=1, costs=[3, 1]) == (2, 1)
+    # At 1.5 each, only 2 is freed, so the first is passed over.
+    assert sa.policies.equal([1, 1], 6, step=1, costs=[3, 1]) == (1, 2)
+    assert sa.policies.proportional([2, 1, 3], 18, step=[4, None, None]) == (4, sp.S(7) / 2, sp.S(21) / 2)
+    assert sa.policies.equal([1, 1], "3 log(2)", step="log(2)") == (2 * sp.log(2), sp.log(2))
+
+
+@given(st.data())
+def test_rounding_in_floats_agrees_with_exact_rounding_and_keeps_the_budget(data):
+    def four(values):
+        return data.draw(st.lists(st.sampled_from(values), min_size=4, max_size=4))
+
+    p, costs, steps = four([1, 2, 3, 7]), four([1, 1, 2, 0.3]), four([1, 1, 0.1, 2.5, None])
+    budget = data.draw(st.integers(0, 40))
+    amounts = np.array(sa.policies.proportional(p, budget, costs=costs, step=steps), dtype=float)
+    shares, units = np.array(p) * budget / np.dot(p, costs), np.array(steps, dtype=float)
+    assert amounts @ costs <= budget + 1e-12 and not (abs(amounts - shares) >= units).any()
+    assert floats_in_whole_units(shares[None], np.array(costs), units)[0] == pytest.approx(amounts)
+
+
+def test_policies_beside_a_global_optimum():
+    rows = sa.policies.compare("k^2", [3, 1], 4, {"last": [0, 4]}, method="global")
+    assert [(row["value"], row["regret"]) for row in rows] == [(48, 0), (28, 20), (16, 32), (16, 32)]
+
+
+def test_a_ceiling_does_not_hold_the_standard_policies_back():
+    rows = sa.policies.compare("k (4 - k)", [3, 1], 6, spend="at_most")
+    assert [row["value"] for row in rows] == [16, -3, 12]  # at (2, 2), (4.5, 1.5) and (3, 3)

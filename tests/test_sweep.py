@@ -314,3 +314,37 @@ def test_a_dask_cluster_gives_the_same_digits_after_a_worker_is_killed(tmp_path,
         threading.Thread(target=kill, daemon=True).start()
         assert sa.sweep(**SLOW, executor=client, output=path) == serial
     assert killed_at[0] < 80
+
+
+def test_a_point_that_the_search_leaves_open_is_marked():
+    problem = ("k^2/(k^2 + 9)", [0.3, 0.3, 0.29, 0.28], 7.5)
+    with pytest.warns(sa.UncertifiedWarning, match="max_nodes"):
+        (cut_short,) = sa.sweep(*problem, method="global", digits=12, max_nodes=1)
+    (whole,) = sa.sweep(*problem, method="global", digits=12)
+    assert (cut_short["certified"], whole["certified"], whole["gap"]) == (False, True, 0)
+    assert cut_short["gap"] > 0 and cut_short["value"] + cut_short["gap"] >= whole["value"]
+
+
+def test_each_option_of_the_search_enters_the_fingerprint(tmp_path):
+    options = [{}, {"spend": "at_most"}, {"method": "global"}, {"step": 1}, {"step": 2}, {"step": [1, None]}]
+    options += [{"step": 1, "spend": "exactly"}, {"step": 1, "max_nodes": 50}, {"spend": "exactly", "step": None}]
+    marks = []
+    for number, given in enumerate(options):
+        sa.sweep("sqrt(k)", [2, 1], 4, digits=3, output=tmp_path / f"{number}.jsonl", **given)
+        marks.append(json.loads((tmp_path / f"{number}.jsonl").read_text())["sweep"])
+    assert marks[-1] == marks[0] and len(set(marks)) == len(options) - 1
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"budget": 1, "method": "theorem1"}, "method"),
+        ({"budget": 1, "method": "global", "max_nodes": 5}, "max_nodes"),
+        ({"budget": 1, "target": 1}, "target or a budget"),
+        ({"price": 1, "spend": "at_most"}, "no budget"),
+        ({"budget": 1, "step": 0}, "step"),
+    ],
+)
+def test_what_a_sweep_cannot_do_is_refused_by_name(options, words):
+    with pytest.raises(sa.InputError, match=words):
+        sa.sweep("sqrt(k)", [2, 1], **options)

@@ -220,7 +220,7 @@ def make_problem(
 ) -> Problem:
     """The problem that the arguments of `solve` state."""
     labels, weights = read_weights(p)
-    steps = per_item(step, "step", labels, _read_step)
+    steps = per_item(step, "step", labels, read_step)
     goal = read_goal(budget, price, target, spend, has_steps=any(one is not None for one in steps))
     utilities = read_utilities(u, labels)
     values = _parameter_rows(utilities, params, labels)
@@ -230,7 +230,7 @@ def make_problem(
     return problem
 
 
-def _read_step(value: Number | None, name: str) -> sp.Expr | None:
+def read_step(value: Number | None, name: str) -> sp.Expr | None:
     return None if value is None else nonnegative(value, name, zero=False)
 
 

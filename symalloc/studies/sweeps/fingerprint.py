@@ -8,6 +8,7 @@ import hashlib
 import json
 from typing import Any
 
+from symalloc.reductions.search import DEFAULT_MAX_NODES
 from symalloc.studies.sweeps.grid import Grid
 from symalloc.symbolic.trees import to_tree
 
@@ -54,6 +55,14 @@ def _additions(grid: Grid) -> dict[str, Any]:
     is_plain = all(column in (symbol.name, f"param_{symbol.name}") for symbol, column in grid.parameters.items())
     if not is_plain or len(set(names)) < len(names):
         additions["parameters"] = [[to_tree(symbol), column] for symbol, column in grid.parameters.items()]
+    if grid.has_steps:
+        additions["step"] = [None if step is None else to_tree(step) for step in grid.steps]
+    if grid.is_ceiling:
+        additions["spend"] = "at_most"
+    if grid.method != "auto":
+        additions["method"] = grid.method
+    if grid.is_searched and grid.max_nodes != DEFAULT_MAX_NODES:
+        additions["max_nodes"] = grid.max_nodes
     return additions
 
 

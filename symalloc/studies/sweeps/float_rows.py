@@ -5,6 +5,7 @@ fault stand alone, so that each gets its own error and the others their results.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,11 +14,12 @@ from symalloc.errors import InputError, SymallocError
 from symalloc.evaluate.floats import FLOATS
 from symalloc.results.arrays import ArrayAllocation, solve_array
 from symalloc.solvers.arrays.block import Array
-from symalloc.studies.sweeps.grid import BAD_VALIDITY, POLICY_COLUMNS, Grid, Row
+from symalloc.studies.apportioning import floats_in_whole_units
+from symalloc.studies.sweeps.grid import BAD_VALIDITY, LEAST_UNCUED, POLICY_COLUMNS, Grid, Row
 
 NUMBERS_PER_BATCH = 100_000
 BOUND_TOLERANCE = 1e-12
-"""The relative amount by which rounding may take a policy past a bound."""
+"""The relative amount by which rounding may take a policy past a bound, or short of the budget."""
 
 
 def float_rows(grid: Grid, points: Sequence[int]) -> Iterator[list[Row]]:
@@ -66,13 +68,25 @@ class _FloatGrid:
         params = {symbol: self.axes[name][position[name]][..., None] for symbol, name in grid.parameters.items()}
         goal = {grid.goal: self.axes[grid.goal][position[grid.goal]]}
         u = grid.utilities[0] if len(set(grid.utilities)) == 1 else grid.for_each_item(grid.utilities, set_size)
-        best = solve_array(u, p, params=params, **limits, **goal)
+        steps = grid.for_each_item([None if step is None else FLOATS.number(step) for step in grid.steps], set_size)
+        step = steps if grid.has_steps else None
+        search: dict[str, Any] = {"step": step, "spend": grid.spend, "method": grid.method}
+        best = solve_array(
+            u, p, params=params, **limits, **goal, **(search if grid.is_searched or grid.is_ceiling else {})
+        )
 
         results = {column: best.kappa[..., index] for index, column in enumerate(grid.kappa_columns)}
+        if grid.uncued_may_differ:
+            uncued = best.kappa[..., 1:]
+            most = uncued.max(-1, keepdims=True)
+            results |= {grid.kappa_columns[1]: most, LEAST_UNCUED: np.where(uncued > 0, uncued, most).min(-1)}
         results |= {"dropped": (best.kappa == 0).sum(-1), "multiplier": best.multiplier}
         results |= {"spent": best.spent, "value": best.value}
-        results[POLICY_COLUMNS["proportional"]] = _policy_value(best, p, **limits)
-        results[POLICY_COLUMNS["equal"]] = _policy_value(best, np.ones_like(p), **limits)
+        budget = goal.get("budget", best.spent)
+        for name, shares in (("proportional", p), ("equal", np.ones_like(p))):
+            kappa = _policy_amounts(shares, budget, limits["costs"], step)
+            least_spending = budget if grid.has_steps and grid.spend == "exactly" else 0
+            results[POLICY_COLUMNS[name]] = _policy_value(best, kappa, least_spending, **limits)
         columns = [np.ravel(values).tolist() for values in results.values()]
         return [
             grid.row(point, dict(zip(results, cells, strict=True)) | {"certified": False})
@@ -88,11 +102,20 @@ class _FloatGrid:
         return np.where(np.arange(set_size) == 0, cued[..., None], uncued[..., None] / (set_size - 1))
 
 
-def _policy_value(best: ArrayAllocation, shares: Array, lower: Array, upper: Array, costs: Array) -> Array:
-    """U where κ is in proportion to `shares` and costs what the optimum does. None where that breaks a bound."""
-    kappa = shares * (best.spent / (shares * costs).sum(-1))[..., None]
+def _policy_amounts(shares: Array, budget: Array, costs: Array, steps: Sequence[float | None] | None) -> Array:
+    """κ in proportion to `shares`, as nearly as the steps allow."""
+    kappa = shares * (budget / (shares * costs).sum(-1))[..., None]
+    if steps is None:
+        return kappa
+    return floats_in_whole_units(np.atleast_2d(kappa), costs, np.array(steps, dtype=float)).reshape(kappa.shape)
+
+
+def _policy_value(
+    best: ArrayAllocation, kappa: Array, least_spending: Array | float, lower: Array, upper: Array, costs: Array
+) -> Array:
+    """U at `kappa`. None where that breaks a bound, or spends too little."""
     is_inside = (kappa >= lower * (1 - BOUND_TOLERANCE)) & (kappa <= upper * (1 + BOUND_TOLERANCE))
-    is_feasible = is_inside.all(-1)
+    is_feasible = is_inside.all(-1) & (kappa @ costs >= least_spending * (1 - BOUND_TOLERANCE))
     # u may be undefined outside the bounds, so the optimum stands in for a policy that breaks one.
     safe = np.where(is_feasible[..., None], np.clip(kappa, lower, upper), best.kappa)
     return np.where(is_feasible, best._value_at(safe), None)

@@ -12,14 +12,24 @@ import sympy as sp
 
 from symalloc.errors import InputError
 from symalloc.evaluate.floats import FLOATS
-from symalloc.formats.notation import text
+from symalloc.formats.notation import brief, text
 from symalloc.formats.table import Digits, printable
 from symalloc.model.exact import checked_digits, exact, nonnegative, whole_number
-from symalloc.model.goals import check_budget_or_price
+from symalloc.model.goals import Budget, read_goal
 from symalloc.model.inputs import Number, PerItem, Utilities, Weights
-from symalloc.model.problem import is_sequence, labelled, read_bounds_and_costs, read_utilities, read_weights
+from symalloc.model.problem import (
+    is_sequence,
+    labelled,
+    per_item,
+    read_bounds_and_costs,
+    read_step,
+    read_utilities,
+    read_weights,
+)
 from symalloc.model.utility import Utility, find_parameter, match_parameters
 from symalloc.precision import lazy
+from symalloc.reductions.search import DEFAULT_MAX_NODES
+from symalloc.results.solve import MOST_NODES
 from symalloc.studies.comparison import STANDARD_POLICIES
 
 Axis: TypeAlias = Number | Iterable[Number]
@@ -34,6 +44,7 @@ POLICY_COLUMNS = {name: f"value_{name}" for name in STANDARD_POLICIES}
 RESULT_COLUMNS = ("dropped", "multiplier", "spent", "value", *POLICY_COLUMNS.values(), "certified", "error")
 RESERVED_NAMES = frozenset({"sweep", "point", "n", "validity", "budget", "price", *RESULT_COLUMNS})
 """Never a parameter's column. Stored files depend on this set, so a new kind of axis must not be added to it."""
+LEAST_UNCUED = "kappa_uncued_least"
 BAD_VALIDITY = "The cue validity must lie between 0 and 1."
 
 
@@ -43,13 +54,17 @@ class Grid:
 
     Attributes:
         axes: The values on each axis, by the name of its column.
-        goal: The name of the last axis, which is also its keyword in `solve`: "budget" or "price".
+        goal: The name of the last axis, which is also its keyword in `solve`: "budget", "price" or "target".
         parameters: The name of the axis that gives each parameter its values.
         labels: Those of the κ columns. With a cue there are two, and the second stands for every uncued item.
         utilities: One for each κ column.
         p: The weights, or None where they follow from a cue's validity and the set size.
         bounds_and_costs: "lower", "upper" and "costs", each with a value for each κ column.
         digits: The digits to certify, or None for float64.
+        steps: One for each κ column, with None for a continuous item.
+        is_ceiling: Whether a budget may be left partly unspent.
+        method: "auto" or "global".
+        max_nodes: The limit on the search at each point.
     """
 
     axes: dict[str, list[sp.Expr]]
@@ -60,6 +75,10 @@ class Grid:
     p: list[sp.Expr] | None
     bounds_and_costs: dict[str, list[sp.Expr]]
     digits: int | None
+    steps: list[sp.Expr | None]
+    is_ceiling: bool
+    method: str
+    max_nodes: int
 
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values()))
@@ -68,9 +87,41 @@ class Grid:
     def kappa_columns(self) -> list[str]:
         return [f"kappa_{printable(str(label))}" for label in self.labels]
 
+    @property
+    def has_steps(self) -> bool:
+        return any(step is not None for step in self.steps)
+
+    @property
+    def is_searched(self) -> bool:
+        return self.method == "global" or self.has_steps
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.is_searched and self.digits is not None
+
+    @property
+    def uncued_may_differ(self) -> bool:
+        return self.is_searched and self.p is None
+
+    @property
+    def spend(self) -> str | None:
+        """As `solve` takes it."""
+        if self.goal != "budget":
+            return None
+        return "at_most" if self.is_ceiling else "exactly"
+
+    @lazy
+    def result_columns(self) -> list[str]:
+        columns = [*self.kappa_columns, *RESULT_COLUMNS]
+        if self.uncued_may_differ:
+            columns.insert(columns.index("dropped"), LEAST_UNCUED)
+        if self.has_gaps:
+            columns.insert(columns.index("error"), "gap")
+        return columns
+
     @lazy
     def columns(self) -> list[str]:
-        return ["point", *self.axes, *self.kappa_columns, *RESULT_COLUMNS]
+        return ["point", *self.axes, *self.result_columns]
 
     @lazy
     def cells(self) -> dict[str, list[int | float | Digits | None]]:
@@ -126,16 +177,20 @@ def make_grid(
     *,
     budget: Axis | None,
     price: Axis | None,
+    target: Axis | None,
     validity: Axis | None,
     n: Axis | None,
     params: Mapping[Any, Axis] | None,
     lower: PerItem,
     upper: PerItem,
     costs: PerItem,
+    step: PerItem,
+    spend: object,
+    method: str,
+    max_nodes: int,
     digits: int | None,
 ) -> Grid:
     """Check the arguments of `sweep`, and make them exact."""
-    check_budget_or_price(budget, price)
     axes: dict[str, list[sp.Expr]] = {}
     if p is not None and validity is None and n is None:
         labels, weights = read_weights(p)
@@ -150,25 +205,48 @@ def make_grid(
             f"A sweep has a column for each item, and takes at most {MAX_LISTED_ITEMS:,}. Use solve_array."
         )
     utilities = read_utilities(u, labels)
-    goal, amounts = ("budget", budget) if price is None else ("price", price)
+    steps = per_item(step, "step", labels, read_step)
+    has_steps = any(one is not None for one in steps)
+    goals = {"budget": budget, "price": price, "target": target}
+    is_ceiling = _is_ceiling(goals, spend, has_steps)
+    goal = next(name for name, amounts in goals.items() if amounts is not None)
+    max_nodes = whole_number(max_nodes, "max_nodes", 1, MOST_NODES)
+    _check_method(method, max_nodes, digits)
 
     parameters: dict[sp.Symbol, str] = {}
     swept = _swept_parameters(params, utilities, labels)
-    names = _column_names([symbols[0].name for symbols, _ in swept], RESERVED_NAMES | {goal})
+    taken = RESERVED_NAMES | ({goal, "gap"} if method == "global" or has_steps else {goal})
+    names = _column_names([symbols[0].name for symbols, _ in swept], taken)
     for name, (symbols, values) in zip(names, swept, strict=True):
         axes[name] = values
         parameters |= dict.fromkeys(symbols, name)
-    axes[goal] = _read_axis(amounts, goal)
+    axes[goal] = _read_axis(goals[goal], goal)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"The grid has more than {MAX_POINTS:,} points. Split it, or use solve_array.")
 
     lowers, uppers, unit_costs = read_bounds_and_costs(lower, upper, costs, labels)
     limits = {"lower": lowers, "upper": uppers, "costs": unit_costs}
     digits = None if digits is None else checked_digits(digits)
-    grid = Grid(axes, goal, parameters, labels, utilities, weights, limits, digits)
+    grid = Grid(
+        axes, goal, parameters, labels, utilities, weights, limits, digits, steps, is_ceiling, method, max_nodes
+    )
     if len(set(grid.kappa_columns)) < len(labels):
         raise InputError("Two items have the same label, so their columns would clash. Give distinct labels.")
     return grid
+
+
+def _is_ceiling(goals: dict[str, Axis | None], spend: object, has_steps: bool) -> bool:
+    """It also refuses what `solve` would: no goal, two goals, or a ceiling without a budget."""
+    budget, price, target = (None if amounts is None else 0 for amounts in goals.values())
+    goal = read_goal(budget, price, target, spend, has_steps)
+    return isinstance(goal, Budget) and goal.is_ceiling
+
+
+def _check_method(method: str, max_nodes: int, digits: int | None) -> None:
+    if not isinstance(method, str) or method not in ("auto", "global"):
+        raise InputError(f"method is {brief(method)}, but in a sweep it must be 'auto' or 'global'.")
+    if max_nodes != DEFAULT_MAX_NODES and digits is None:
+        raise InputError("max_nodes limits the certified search, and a float64 sweep has none. Give digits too.")
 
 
 def _read_axis(values: Axis | None, name: str, convert: Callable[[Any, str], sp.Expr] = exact) -> list[sp.Expr]:

@@ -17,7 +17,7 @@ from symalloc.formats.files import write_atomically
 from symalloc.formats.notation import brief
 from symalloc.formats.table import Digits, csv_line, plain_cell
 from symalloc.studies.sweeps.fingerprint import earlier_fingerprint, fingerprint
-from symalloc.studies.sweeps.grid import RESULT_COLUMNS, Grid, Row
+from symalloc.studies.sweeps.grid import Grid, Row
 
 
 class CsvFormat:
@@ -123,7 +123,7 @@ class Journal:
         grid, point = self._grid, int(cells["point"])
         number = float if grid.digits is None else Decimal
         readers: dict[str, Any] = {"dropped": int, "certified": lambda cell: cell in (True, "True"), "error": str}
-        filled = [name for name in (*grid.kappa_columns, *RESULT_COLUMNS) if cells[name] not in (None, "")]
+        filled = [name for name in grid.result_columns if cells[name] not in (None, "")]
         if not 0 <= point < len(grid):
             raise self._refusal(f"It has a point {point}, which this grid lacks. ")
         return grid.row(point, {name: readers.get(name, number)(cells[name]) for name in filled})

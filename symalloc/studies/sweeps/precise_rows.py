@@ -16,10 +16,10 @@ from symalloc.model.problem import Problem, make_problem
 from symalloc.model.utility import formula_of, parameter_value
 from symalloc.precision import working_bits
 from symalloc.reductions.assumptions import Ledger, ledger_of, wide_support
-from symalloc.results.numerals import shown_in_full
+from symalloc.results.numerals import shown_as_upper_bound, shown_in_full
 from symalloc.results.solve import solve_problem
 from symalloc.studies.comparison import standard_outcomes
-from symalloc.studies.sweeps.grid import BAD_VALIDITY, POLICY_COLUMNS, Grid, Row
+from symalloc.studies.sweeps.grid import BAD_VALIDITY, LEAST_UNCUED, POLICY_COLUMNS, Grid, Row
 from symalloc.symbolic.constants import compare
 
 MAX_SHARED_PROOFS = 64
@@ -28,8 +28,10 @@ MAX_SHARED_PROOFS = 64
 @working_bits()
 def shared_proofs(grid: Grid) -> list[Ledger]:
     """Prove the assumptions once, on the widest range of the grid, for the workers to rely on."""
-    rising = grid.goal == "budget"
-    greatest_budget = max(grid.axes["budget"], key=FLOATS.number) if rising else sp.oo
+    if grid.method == "global":
+        return []
+    rising = grid.spend == "exactly"
+    greatest_budget = max(grid.axes["budget"], key=FLOATS.number) if grid.goal == "budget" else sp.oo
     ledgers: dict[sp.Expr, Ledger] = {}
     for utility, lower, upper, cost in dict.fromkeys(zip(grid.utilities, *grid.bounds_and_costs.values(), strict=True)):
         reach = lower + greatest_budget / cost
@@ -71,15 +73,21 @@ def _problem_at(grid: Grid, point: int) -> Problem:
     limits = {name: grid.for_each_item(values, set_size) for name, values in grid.bounds_and_costs.items()}
     params = {symbol: at[name] for symbol, name in grid.parameters.items()}
     u = grid.for_each_item(grid.utilities, set_size)
-    return make_problem(u, p, params=params, **limits, **{grid.goal: at[grid.goal]})
+    step = grid.for_each_item(grid.steps, set_size)
+    return make_problem(u, p, params=params, step=step, spend=grid.spend, **limits, **{grid.goal: at[grid.goal]})
 
 
 def _results(grid: Grid, problem: Problem, digits: int) -> Row:
-    best = solve_problem(problem, digits)
+    best = solve_problem(problem, digits, grid.method, grid.max_nodes)
     numbers = dict(zip(grid.kappa_columns, best.kappa, strict=False))  # with a cue, the first two items stand for all
+    if grid.uncued_may_differ:
+        kept = [amount for amount in best.kappa[1:] if amount] or [best.kappa[1]]
+        numbers |= {grid.kappa_columns[1]: max(kept), LEAST_UNCUED: min(kept)}
     numbers |= {"multiplier": best.multiplier, "spent": best.spent, "value": best.value}
-    for name, outcome in standard_outcomes(problem, best).items():
+    for name, outcome in standard_outcomes(problem, best, grid.max_nodes).items():
         if outcome.value is not None:
             numbers[POLICY_COLUMNS[name]] = outcome.value
     decimals = {column: Decimal(shown_in_full(number, digits)) for column, number in numbers.items()}
+    if grid.has_gaps:
+        decimals["gap"] = Decimal(shown_as_upper_bound(best.gap))
     return {**decimals, "dropped": len(best.dropped), "certified": best.certified}

@@ -5,13 +5,14 @@ import os
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from symalloc.errors import InputError, SymallocError
 from symalloc.formats.bars import progress_bar
 from symalloc.formats.table import Table
 from symalloc.model.inputs import PerItem, Utilities, Weights
 from symalloc.precision import working_bits
+from symalloc.reductions.search import DEFAULT_MAX_NODES
 from symalloc.results.solve import warn_if
 from symalloc.studies.sweeps.float_rows import float_rows
 from symalloc.studies.sweeps.grid import Axis, Grid, Row, make_grid
@@ -34,31 +35,41 @@ def sweep(
     n: Axis | None = None,
     params: Mapping[Any, Axis] | None = None,
     price: Axis | None = None,
+    target: Axis | None = None,
     lower: PerItem = 0,
     upper: PerItem = None,
     costs: PerItem = 1,
+    step: PerItem = None,
+    spend: Literal["exactly", "at_most"] | None = None,
+    method: str = "auto",
+    max_nodes: int = DEFAULT_MAX_NODES,
     digits: int | None = None,
     executor: "Executor | Client | None" = None,
     output: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Table:
-    """Find the optimum at every combination of budgets (or prices), cue validities, set sizes and parameters.
+    """Find the optimum at every combination of budgets (or prices, or targets), cues, set sizes and parameters.
 
-    Each of `budget`, `price`, `validity`, `n` and the parameters is an axis: one value, or a sequence of values.
-    `u`, `lower`, `upper` and `costs` are not axes. Each is one value, or one for each item; with a cue, that is a
-    pair, of which the first is for the cued item and the second for all the others.
+    Each of `budget`, `price`, `target`, `validity`, `n` and the parameters is an axis: one value, or a sequence.
+    `u`, `lower`, `upper`, `costs` and `step` are not axes. Each is one value, or one for each item; with a cue, that is
+    a pair, of which the first is for the cued item and the second for all the others.
 
     Args:
         u: The utility.
         p: The weights of up to 1,000 items. Give these, or else `validity` and `n`.
-        budget: The totals to spend. Give these or `price`.
+        budget: The totals to spend. Give these, `price` or `target`.
         validity: The probabilities of one cued item. The other items share the rest equally.
         n: The numbers of items, the cued one included.
         params: The values of each parameter of `u`. At each point, all items have the same value.
         price: The prices of resource, in place of budgets.
+        target: The overall utilities to reach at the least spending, in place of budgets.
         lower: The least κ.
         upper: The greatest κ. None means no bound.
         costs: The cost of a unit of κ.
+        step: κ must be a whole multiple of this. None means no step.
+        spend: "at_most" makes each budget a ceiling. That is the default with steps, and "exactly" is otherwise.
+        method: "auto" for increasing, concave utilities, or "global" for any shape.
+        max_nodes: The limit on the search's effort at each point, as in `solve`. It needs `digits`.
         digits: The digits to certify. Without this, the sweep runs in float64 and certifies nothing.
         executor: A `concurrent.futures.Executor` or a Dask client, on which a sweep with `digits` runs in parallel.
         output: A .csv or .jsonl file. Rows are saved as they finish, and the same call resumes from them.
@@ -67,8 +78,12 @@ def sweep(
     Returns:
         A table with a row for each point: its place on each axis; `kappa_…` for each item; the number of items
         `dropped`; `multiplier`, `spent` and `value`; `value_proportional` and `value_equal` for those policies, or
-        None where they break a bound; `certified`; and `error`, which says why a point has no results. The numbers
+        None where they are infeasible; `certified`; and `error`, which says why a point has no results. The numbers
         are floats, or `Decimal`s if `digits` is given.
+
+        With steps or the method "global", equal items may get unequal amounts. `kappa_uncued` is then the most that
+        an uncued item gets, and `kappa_uncued_least` the least that one gets without being dropped. With `digits`,
+        such a sweep also has `gap`, which bounds how much better than an uncertified point any allocation can be.
 
     Raises:
         InputError: If an argument cannot be used, or `output` holds something else or is being written by another
@@ -80,10 +95,10 @@ def sweep(
         [(5, 2), (20, 1), (100, 0)]
     """
     with working_bits():
-        limits = {"lower": lower, "upper": upper, "costs": costs}
         grid = make_grid(
-            u, p, budget=budget, price=price, validity=validity, n=n, params=params, digits=digits, **limits
-        )
+            u, p, budget=budget, price=price, target=target, validity=validity, n=n, params=params, lower=lower,
+            upper=upper, costs=costs, step=step, spend=spend, method=method, max_nodes=max_nodes, digits=digits,
+        )  # fmt: skip
     if executor is not None and digits is None:
         raise InputError("Only a sweep with digits runs in parallel. Give digits, or leave out the executor.")
     try:
@@ -97,7 +112,8 @@ def sweep(
             remedy = f"The finished rows are kept in {output}; run again to resume."
         raise SymallocError(f"{error} {remedy}") from error.__cause__
     if digits is not None and (doubtful := sum(row["certified"] is False for row in table)):
-        warn_if(f"At {doubtful:,} points of the sweep something could not be proved.")
+        advice = " Their `gap` says how much may be missed, and a higher max_nodes may help." if grid.has_gaps else ""
+        warn_if(f"At {doubtful:,} points of the sweep something could not be proved.{advice}")
     return table
 
 
@@ -129,6 +145,6 @@ def _batches(grid: Grid, points: Sequence[int], workers: Workers | None) -> Gene
         for point in points:
             yield precise_rows(grid, grid.digits, [], [point])  # this process already holds the proofs
         return
-    step = math.ceil(len(points) / MAX_TASKS)
-    parts = (points[start : start + step] for start in range(0, len(points), step))
+    size = math.ceil(len(points) / MAX_TASKS)
+    parts = (points[start : start + size] for start in range(0, len(points), size))
     yield from workers.run(precise_rows, ((grid.restricted_to(part), grid.digits, ledgers, part) for part in parts))
