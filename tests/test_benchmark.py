@@ -120,3 +120,16 @@ def test_an_answer_may_have_an_item_labelled_x():
 def test_what_is_no_problem_is_refused(problems):
     with pytest.raises(sa.InputError):
         sa.benchmark(slsqp, problems)
+
+
+def test_a_local_optimum_is_graded_against_the_global_one():
+    problem = {"u": "k^2", "p": [3, 1], "budget": 4, "method": "global"}
+    rows = sa.benchmark({"local": lambda _: [0, 4], "global": lambda _: [4, 0]}, problem)
+    assert [(row["regret"], row["wrongly_dropped"]) for row in rows] == [(32, 1), (0, 0)]
+
+
+def test_a_problem_with_jumps_has_their_values():
+    problem = sa.BenchmarkProblem(["k^2 + floor(k)", "ceiling(k)"], [1, 1], 3, method="global")
+    for amounts, values in [([0.5, 0.5], [0.25, 1]), ([1, 1], [2, 1]), ([3, 2.5], [12, 3])]:
+        assert problem.u(amounts).tolist() == problem.exact.u(amounts) == values
+    assert problem.f([1, 1]).tolist() == problem.exact.f([1, 1]) == [2, 0]

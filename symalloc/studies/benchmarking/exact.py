@@ -42,8 +42,11 @@ class ExactProblem:
         lower: The lower bounds, likewise.
         upper: The upper bounds, likewise, with `sympy.oo` for none.
         costs: The cost of a unit of κ for each item, likewise.
-        budget: A SymPy number, or None at a price.
-        price: A SymPy number, or None with a budget.
+        budget: A SymPy number, or None at a price or for a target.
+        price: A SymPy number, or None.
+        target: A SymPy number, or None.
+        spend: "exactly" or "at_most", or None without a budget.
+        step: The steps, as a tuple of SymPy numbers, with 0 for a continuous item.
         utilities: Each item's `Utility`.
         params: Each item's parameter values, by symbol.
 
@@ -62,7 +65,11 @@ class ExactProblem:
         self.lower = tuple(item.lower for item in problem.items)
         self.upper = tuple(item.upper for item in problem.items)
         self.costs = tuple(item.cost for item in problem.items)
-        self.budget, self.price = problem.budget, problem.price
+        self.step = tuple(item.step or sp.S.Zero for item in problem.items)
+        self.budget, self.price, self.target = problem.budget, problem.price, problem.target
+        self.spend: str | None = None
+        if problem.budget is not None:
+            self.spend = "at_most" if problem.has_ceiling else "exactly"
         self.utilities = tuple(item.utility for item in problem.items)
         self.params = tuple(dict(zip(item.utility.parameters, item.values, strict=True)) for item in problem.items)
 
@@ -132,6 +139,8 @@ class ExactProblem:
     def objective(self, kappa: Amounts) -> Mpf:
         """What is to be maximised at the amounts `kappa`: Σ pᵢ uᵢ(κᵢ), less price · Σ cᵢ κᵢ, as an `mpmath.mpf`.
 
+        For a target, this is what must reach it.
+
         Example:
             >>> from symalloc import BenchmarkProblem
             >>> BenchmarkProblem("sqrt(k)", [3, 1], price=0.5).exact.objective([9, 4])
@@ -192,6 +201,9 @@ class ExactProblem:
             return arb(0)
         if not curve.segments:
             return utility_ball(item.utility, item.values, curve.start)
+        for joint in curve.joints if order == VALUE else ():
+            if amount == _at_precision(joint, bits):
+                return utility_ball(item.utility, item.values, joint)
         segment = curve.segments[0]
         for later in curve.segments[1:]:
             if amount > _at_precision(later.low, bits):

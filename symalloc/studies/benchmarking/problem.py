@@ -1,6 +1,7 @@
 """A problem as a float64 solver sees it. Items that share a formula are evaluated together, as arrays."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,18 @@ from numpy.typing import ArrayLike
 from symalloc.errors import InputError
 from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.program import compiled
+from symalloc.formats.notation import brief
+from symalloc.model.exact import whole_number
 from symalloc.model.inputs import Number, Utilities, Weights
 from symalloc.model.problem import make_problem
 from symalloc.precision import working_bits
 from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
 from symalloc.reductions.branch import VALUE, utility_ball
-from symalloc.reductions.segments import Segment
+from symalloc.reductions.search import DEFAULT_MAX_NODES
+from symalloc.results.solve import MOST_NODES
 from symalloc.solvers.arrays.block import Array
 from symalloc.solvers.arrays.forms import balanced
-from symalloc.studies.benchmarking.curves import Curve, curves_of
+from symalloc.studies.benchmarking.curves import Curve, Segment, curves_of
 from symalloc.studies.benchmarking.exact import ExactProblem
 
 ORDERS = (VALUE, SLOPE, CURVATURE)
@@ -35,9 +39,11 @@ class BenchmarkProblem:
     Args:
         u: The utility: one for all items, or one for each.
         p: The weights.
-        budget: The total to spend. Give this or `price`.
+        budget: The total to spend. Give this, `price` or `target`.
         name: What the table of results calls the problem.
-        **options: `params`, `lower`, `upper`, `costs` and `price`, as for `solve`.
+        method: How the optimum is found, as in `solve`: "global" takes a utility of any shape.
+        max_nodes: The limit on the search's effort, as in `solve`.
+        **options: `params`, `lower`, `upper`, `costs`, `step`, `spend`, `price` and `target`, as for `solve`.
 
     Attributes:
         name: The problem's name.
@@ -46,14 +52,18 @@ class BenchmarkProblem:
         lower: The lower bounds, likewise.
         upper: The upper bounds, likewise, with `inf` for none.
         costs: The cost of a unit of κ for each item, likewise.
-        budget: A float, or None at a price.
-        price: A float, or None with a budget.
+        step: The steps, likewise, with 0 for a continuous item.
+        budget: A float, or None at a price or for a target.
+        price: A float, or None.
+        target: A float, or None. The task is then to spend the least at which `objective` reaches it.
+        spend: "exactly" or "at_most", or None without a budget.
         utilities: Each item's `Utility`, for a solver that wants the formula.
         params: Each item's exact parameter values, by symbol.
         exact: The same fields as SymPy numbers, and the same functions in mpmath at the caller's precision.
 
     Raises:
-        SymallocError: If the arguments state no problem, or a utility is not increasing and concave.
+        SymallocError: If the arguments state no problem, or a utility is not increasing and concave where it
+            must be. With steps, `benchmark` raises that error.
 
     Example:
         >>> problem = BenchmarkProblem("log(1 + k)", [0.7, 0.3], 2)
@@ -63,22 +73,39 @@ class BenchmarkProblem:
 
     @working_bits()
     def __init__(
-        self, u: Utilities, p: Weights, budget: Number | None = None, *, name: str = "", **options: Any
+        self,
+        u: Utilities,
+        p: Weights,
+        budget: Number | None = None,
+        *,
+        name: str = "",
+        method: str = "auto",
+        max_nodes: int = DEFAULT_MAX_NODES,
+        **options: Any,
     ) -> None:
+        if not isinstance(method, str) or method not in ("auto", "global"):
+            raise InputError(f"method is {brief(method)}, but for a benchmark it must be 'auto' or 'global'.")
+        self._method, self._max_nodes = method, whole_number(max_nodes, "max_nodes", 1, MOST_NODES)
         self._problem = make_problem(u, p, budget, **options)
-        curves = curves_of(self._problem)
+        curves = curves_of(self._problem, method)
         self.exact = exact = ExactProblem(self._problem, curves, name)
         self.name, self.n = name, exact.n
         self.p, self.costs = _read_only(exact.p), _read_only(exact.costs)
         self.lower, self.upper = _read_only(exact.lower), _read_only(exact.upper)
         self.budget = None if exact.budget is None else float(FLOATS.number(exact.budget))
         self.price = None if exact.price is None else float(FLOATS.number(exact.price))
+        self.target = None if exact.target is None else float(FLOATS.number(exact.target))
+        self.step, self.spend = _read_only(exact.step), exact.spend
         self.utilities, self.params = exact.utilities, exact.params
         self._formulas = _shared_formulas(curves)
         self._fixed_values = np.zeros(self.n)
+        self._values_at_joints: dict[int, dict[float, float]] = {}
         for index, (item, curve) in enumerate(zip(self._problem.items, curves, strict=True)):
             if item.p and not curve.segments:
                 self._fixed_values[index] = float(utility_ball(item.utility, item.values, curve.start))
+            for joint in curve.joints:
+                value = float(utility_ball(item.utility, item.values, joint))
+                self._values_at_joints.setdefault(index, {})[FLOATS.number(joint)] = value
 
     def u(self, kappa: ArrayLike) -> Array:
         """The array of utilities uᵢ(κᵢ) at the amounts `kappa`. Like `f` and `df`, it is 0 for an item with p = 0.
@@ -143,6 +170,9 @@ class BenchmarkProblem:
         with np.errstate(all="ignore"):
             for formula in self._formulas:
                 formula.write_into(result, order, amounts)
+        if order == VALUE:
+            for index, values in self._values_at_joints.items():
+                result[index] = values.get(amounts[index], result[index])
         return result
 
 
@@ -162,14 +192,17 @@ class _SharedFormula:
         expr, parameters = branches[0].piece.expr, tuple(branches[0].values)
         values = [_read_only(branch.values[symbol] for branch in branches) for symbol in parameters]
         self._functions, self._limits_at_low = {}, {}
-        for order in ORDERS:
-            program = compiled((balanced(nth_derivative(expr, order)),), parameters)
-            self._functions[order] = program.bind(FLOATS, values)
-            limits = [segment.branch.limit_ball(order, segment.low, 1) for segment in segments.values()]
-            self._limits_at_low[order] = np.array(list(map(float, limits)))
+        with suppress(InputError):  # on steps, u need not have a derivative
+            for order in ORDERS:
+                program = compiled((balanced(nth_derivative(expr, order)),), parameters)
+                limits = [segment.branch.limit_ball(order, segment.low, 1) for segment in segments.values()]
+                self._limits_at_low[order] = np.array(list(map(float, limits)))
+                self._functions[order] = program.bind(FLOATS, values)
 
     def write_into(self, result: Array, order: int, amounts: Array) -> None:
         """Overwrite the result for each item whose amount reaches this segment."""
+        if order not in self._functions:
+            raise InputError("A utility of this problem has no derivative. Use its values, from u or objective.")
         own = amounts[self._indices]
         values = np.where(own == self._low, self._limits_at_low[order], self._functions[order](own))
         applies = self._is_first | (own > self._low)
