@@ -7,15 +7,14 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symalloc.errors import MissingExtraError
 from symalloc.formats.table import Table
+from symalloc.plot.jumps import Floats
 
 Axes = Any
 Figure = Any
 """matplotlib is optional, so its classes cannot be imported for annotations."""
-Floats = NDArray[np.float64]
 Row = Mapping[str, Any]
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -61,18 +60,25 @@ def utility(ax: Axes, table: Table) -> Axes:
     return finish(ax, "resource κ", "utility u(κ)", legend=False)
 
 
-def marginals(ax: Axes, table: Table, names: list[str], p: Sequence[float], kappa: Floats, multiplier: float) -> Axes:
+def marginals(
+    ax: Axes, table: Table, names: list[str], p: Sequence[float], kappa: Floats, multiplier: float, is_stepped: bool
+) -> Axes:
+    """Whole units are not in balance at one λ, so a stepped item is marked on the gain from its last unit."""
     x, slopes = column(table, "kappa"), column(table, "f")
     for colour, name, weight, amount in zip(cycle(COLOURS), names, p, kappa):
         values = weight * slopes if weight else np.zeros_like(x)  # f(0) may be infinite
         ax.plot(x, values, color=colour, label=name if amount else f"{name} (dropped)")
         if amount:
-            ax.plot([amount, amount], [0, multiplier], ":", color=colour, marker="o", markevery=[1])
-    ax.axhline(multiplier, linestyle="--", label=f"λ = {multiplier:.3g}", **GUIDE)
-    steepest_shown = slopes[0] if np.isfinite(slopes[0]) else slopes[len(slopes) // 20]
-    top = max(max(p) * steepest_shown, multiplier)
-    ax.set(xlim=(0, x[-1]), ylim=(0, 1.05 * top or 1))
-    return finish(ax, "resource κ", "marginal value p·f(κ)")
+            height = values[np.searchsorted(x, amount * (1 - 1e-9)).clip(max=len(x) - 1)] if is_stepped else multiplier
+            ax.plot([amount, amount], [0, height], ":", color=colour, marker="o", markevery=[1], clip_on=False)
+    if not is_stepped:
+        ax.axhline(multiplier, linestyle="--", label=f"λ = {multiplier:.3g}", **GUIDE)
+    shown = slopes if np.isfinite(slopes[0]) else slopes[x >= x[-1] / 20]
+    heights = [0, *max(p) * shown[np.isfinite(shown)]]
+    if np.isfinite(multiplier) and not is_stepped:
+        heights.append(multiplier)
+    ax.set(xlim=(0, x[-1]), ylim=(1.05 * min(heights), 1.05 * max(heights) or 1))
+    return finish(ax, "resource κ", "marginal value p·Δu/Δκ" if is_stepped else "marginal value p·f(κ)")
 
 
 def shares(ax: Axes, table: Table) -> Axes:

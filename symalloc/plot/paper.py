@@ -15,7 +15,6 @@ from symalloc.model.inputs import Number, Params, UtilityLike
 from symalloc.model.utility import Utility
 from symalloc.plot import drawing, series
 from symalloc.plot.panels import BUDGETS, SET_SIZES, bound
-from symalloc.results.arrays import solve_array
 
 FORMATS = ("png", "svg", "pdf")
 MAX_BUDGETS = 6
@@ -37,6 +36,8 @@ def figures(
     params: Params | None = None,
     budgets: Number | Iterable[Number] = BUDGETS,
     format: str = "png",
+    method: str = "auto",
+    step: Number | None = None,
 ) -> list[Path]:
     """Write the paper's figures, and a CSV file of the numbers behind each panel.
 
@@ -47,13 +48,15 @@ def figures(
         params: One value for each of u's parameters, by name.
         budgets: One to six budgets. Figure 1 uses the middle one.
         format: "png", "svg" or "pdf".
+        method: "auto" for an increasing, concave u, or "global" for any shape.
+        step: The items get whole multiples of this only, and each budget is then a ceiling.
 
     Returns:
         The paths of the files.
 
     Raises:
         InputError: An argument cannot be used, or the folder cannot be written to.
-        AssumptionError: u is not increasing and concave up to the largest budget.
+        AssumptionError: The method is "auto", and u is not increasing and concave up to the largest budget.
         MissingExtraError: matplotlib is not installed.
 
     Example:
@@ -66,10 +69,10 @@ def figures(
     amounts = series.positive_floats(budgets, "A budget")
     if format not in FORMATS or not 1 <= len(amounts) <= MAX_BUDGETS:
         raise InputError(f"The format must be png, svg or pdf, and there must be 1 to {MAX_BUDGETS} budgets.")
-    first = bound(catalog.get("example1") if u is None else u, params)
+    first = series.solver_for(bound(catalog.get("example1") if u is None else u, params), method, step)
     made = [_figure_1(first, amounts[len(amounts) // 2]), _policy_figure("figure3", first, amounts)]
     if u is None:
-        made.append(_policy_figure("figure4", catalog.get("example2"), amounts))
+        made.append(_policy_figure("figure4", series.solver_for(catalog.get("example2"), method, step), amounts))
     contents = {name: content for drawn in made for name, content in _files(drawn, format).items()}
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -93,35 +96,35 @@ def _new_figure(u: Utility, width: float, height: float) -> drawing.Figure:
     return figure
 
 
-def _figure_1(u: Utility, budget: float) -> _Drawn:
-    figure, p = _new_figure(u, 9, 3.8), FIGURE_1_WEIGHTS
+def _figure_1(solver: series.Solver, budget: float) -> _Drawn:
+    figure, p = _new_figure(solver.u, 9, 3.8), FIGURE_1_WEIGHTS
     left, right = figure.subplots(1, 2)
-    best, curve = solve_array(u, p, budget), series.curve(u, budget)
+    best, names = solver(p, budget), [f"p = {weight}" for weight in p]
     multiplier = float(best.multiplier)
-    drawing.utility(left, curve).set_title("A", loc="left")
-    drawing.marginals(right, curve, [f"p = {weight}" for weight in p], p, best.kappa, multiplier)
+    drawing.utility(left, series.values(solver.u, budget)).set_title("A", loc="left")
+    drawing.marginals(right, series.slopes(solver, budget), names, p, best.kappa, multiplier, solver.step is not None)
     right.set_title(f"B   E = {budget:g}", loc="left")
     optimum = Table(
         {"p": weight, "kappa": float(x), "multiplier": multiplier} for weight, x in zip(p, best.kappa, strict=True)
     )
-    return _Drawn("figure1", figure, {"a": curve, "b": optimum})
+    return _Drawn("figure1", figure, {"a": series.curve(solver, budget), "b": optimum})
 
 
-def _policy_figure(name: str, u: Utility, budgets: list[float]) -> _Drawn:
-    """Panel D appears only for a utility that drops items."""
-    figure = _new_figure(u, 4 * max(len(budgets), 2), 11)
-    tables = {"a": series.shares(u, budgets), "b": Table(), "c": Table()}
+def _policy_figure(name: str, solver: series.Solver, budgets: list[float]) -> _Drawn:
+    """Panel D appears only where items may be dropped."""
+    figure = _new_figure(solver.u, 4 * max(len(budgets), 2), 11)
+    tables = {"a": series.shares(solver, budgets), "b": Table(), "c": Table()}
     top, middle, bottom = figure.subfigures(3, 1)
     left, right = top.subplots(1, 2)
     drawing.shares(left, tables["a"]).set_title("A   two items", loc="left")
-    if u.marginal_at_zero.is_finite:
-        tables["d"] = series.critical_validities(u, SET_SIZES, max(budgets))
+    if solver.is_searched or solver.u.marginal_at_zero.is_finite:
+        tables["d"] = series.critical_validities(solver, SET_SIZES, max(budgets))
         drawing.critical_validities(right, tables["d"]).set_title("D   where the uncued items are dropped", loc="left")
     else:
         right.set_axis_off()
     rows = (part.subplots(1, len(budgets), squeeze=False)[0] for part in (middle, bottom))
     for budget, triangle, lines in zip(budgets, *rows, strict=True):
-        arrows, values = series.simplex(u, budget), series.policies(u, SET_SIZES, budget)
+        arrows, values = series.simplex(solver, budget), series.policies(solver, SET_SIZES, budget)
         drawing.simplex(triangle, arrows).set_title(f"B   three items, E = {budget:g}", loc="left")
         drawing.policies(lines, values).set_title(f"C   E = {budget:g}", loc="left")
         tables["b"] += arrows
