@@ -227,3 +227,53 @@ def test_ctrl_c_ends_long_work_cleanly():
         time.sleep(1)
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[1].strip() == "Interrupted." and process.returncode == 130
+
+
+HILL = ["k^2/(k^2 + 9)", "-p", "0.3,0.3,0.29,0.28", "--budget", "7.5"]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("k^2 -p 3,1 --budget 4 --method global", [4, 0]),
+        ("log(k) -p 1,1 --budget 10 --step 4,none", [4, 6]),
+        ("log(k) -p a=1,b=1 --budget 10 --step b=4,a=", [6, 4]),
+        ("sqrt(k) -p 4,3 --target 25", [16, 9]),
+        ("-1/k -p 1,1 --target -1", [2, 2]),
+        ("sqrt(k) -p 4,3 --budget 25 --upper 2 --spend at-most", [2, 2]),
+        ("sqrt(k) --items steps.csv --budget 6 --spend exactly --max-nodes 99", [0, 6]),
+    ],
+)
+def test_options_of_the_search(run, tmp_path, line, expected):
+    (tmp_path / "steps.csv").write_text("p,step\n1,3\n2,2\n")
+    assert [float(x) for x in json.loads(run("solve", *line.split(), "--json"))["kappa"]] == expected
+
+
+def test_a_searched_result_claims_no_shape_and_is_checked_independently(run, monkeypatch):
+    monkeypatch.setattr("symalloc.studies.analysis.analyze", None)
+    shown = run("solve", *HILL, "--method", "global", "--output", "result.json")
+    assert "global search" in shown and "Certified" in shown and "Concave" not in shown and "Drops" not in shown
+    assert "independent checker proved" in run("verify", "result.json")
+
+
+def test_a_ceiling_does_not_call_a_peaked_utility_increasing(run):
+    shown = run("solve", "k (4 - k)", "-p", "3,1", "--budget", "6", "--spend", "at_most")
+    assert "Concave:    proved" in shown and "Increasing" not in shown
+
+
+@pytest.mark.filterwarnings("default::symalloc.UncertifiedWarning")
+def test_messages_name_options(run):
+    assert "--method global" in run("solve", *HILL, status=1)
+    assert "--method global" in run("sweep", *HILL, "--digits", "5", status=1)
+    assert "--spend at_most" in run("solve", *EXAMPLE, "--upper", "1", status=1)
+    assert "--step" in run("solve", "uppergamma(k + 1, 3)", *EXAMPLE[1:], status=1)
+    assert "Raise --max-nodes" in run("solve", *HILL, "--method", "global", "--max-nodes", "1")
+    assert "--max-nodes has no effect" in run("solve", *EXAMPLE, "--max-nodes", "5", status=2)
+    assert "--spend has no effect" in run("solve", *EXAMPLE[:3], "--price", "1", "--spend", "exactly", status=2)
+
+
+def test_the_search_reaches_grade_and_sweep(run):
+    convex = ["k^2", "-p", "3,1", "--method", "global"]
+    assert float(json.loads(run("grade", *convex, "--budget", "4", "--candidate", "0,4", "--json"))["regret"]) == 32
+    rows = csv.DictReader(io.StringIO(run("sweep", *convex, "--target", "10,30", "--step", "1", "--digits", "5")))
+    assert [float(row["spent"]) for row in rows] == [2, 4]

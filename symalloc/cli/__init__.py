@@ -10,6 +10,7 @@ import click
 
 from symalloc import __version__
 from symalloc.cli import analyze, catalog, compare, figures, solve, sweep
+from symalloc.cli.wording import with_options
 from symalloc.errors import SymallocError
 
 REFUSED = 1
@@ -24,6 +25,7 @@ def commands() -> None:
 
     \b
     symalloc solve "1 - exp(-0.1k)" -p 0.6,0.3,0.1 --budget 20 --digits 50
+    symalloc solve "k^2/(k^2 + 9)" -p 0.6,0.3,0.1 --budget 10 --method global
     symalloc analyze "1/2 + erf(sqrt(k/2))/2"
     """
 
@@ -42,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            warnings.showwarning = _warn
             return commands.main(arguments, "symalloc", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
@@ -51,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         where = error.ctx.command_path if error.ctx else "symalloc"
         return _fail(f"{error.format_message()}\nSee '{where} --help'.", error.exit_code)
     except SymallocError as error:
-        return _fail(str(error), REFUSED)
+        return _fail(with_options(str(error)), REFUSED)
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
         return INTERRUPTED
@@ -65,6 +67,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("There is not enough memory. Ask for fewer items, points or digits.", REFUSED)
     except Exception as error:
         return _fail(_bug_report(error), BUG)
+
+
+def _warn(message: Warning | str, *_: object, **__: object) -> None:
+    click.echo(f"Warning: {with_options(str(message))}", err=True)
 
 
 def _fail(message: str, status: int) -> int:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from symalloc.cli.options import json_option, output_option, problem_options, refuse_unused
+from symalloc.cli.item_table import item_table
+from symalloc.cli.options import json_option, method_option, output_option, problem_options, refuse_unused
 from symalloc.cli.output import check_output, showing_progress, write_output
 from symalloc.cli.parsing import FormulaCommand
 from symalloc.cli.problem import read_problem
@@ -20,6 +21,7 @@ FORMAT_VERSION = 1
 
 @click.command(cls=FormulaCommand)
 @problem_options
+@method_option()
 @click.option("--upto", metavar="K", help="Analyse 0 < κ ≤ K.  [default: the budget, or else all κ]")
 @click.option("--latex", is_flag=True, help="Print LaTeX.")
 @json_option
@@ -28,12 +30,12 @@ def analyze(upto: str | None, latex: bool, as_json: bool, output: str | None, **
     """Prove or refute that a utility is increasing and concave, and that it drops items.
 
     With items, it gives the budget at which each enters; with a budget too, which are dropped and why.
+    With --method global or steps, no inequality decides that, so there is only the optimum.
     """
     check_output(output, options["items"])
     if as_json:
         refuse_unused(("latex",), "with --json")
     from symalloc.formats.table import saved
-    from symalloc.studies.thresholds import threshold_table
 
     with showing_progress():
         arguments = read_problem(options, needs_items=False)
@@ -42,7 +44,7 @@ def analyze(upto: str | None, latex: bool, as_json: bool, output: str | None, **
         analyses = _analyses(arguments, upto or _reach_of_budget(arguments))
         if not as_json:  # printed first, since a refuted utility has an analysis but no table
             click.echo("\n\n".join(analysis.to_latex() if latex else str(analysis) for analysis in analyses))
-        table = threshold_table(**arguments, digits=options["digits"]) if "p" in arguments else None
+        table = item_table(arguments, options["digits"]) if "p" in arguments else None
         document = _document(analyses, table)
     if as_json:
         click.echo(document)
@@ -55,7 +57,9 @@ def analyze(upto: str | None, latex: bool, as_json: bool, output: str | None, **
 
 
 def _refuse_what_needs_items(arguments: dict[str, Any], upto: str | None, output: str | None) -> None:
-    refuse_unused(("price", "digits"), "without items. Give -p or --items")
+    refuse_unused(
+        ("price", "target", "spend", "step", "method", "max_nodes", "digits"), "without items. Give -p or --items"
+    )
     refuse_unused(("lower", "upper", "costs"), "without items. Give -p or --items, or limit κ with --upto")
     if upto is not None:
         refuse_unused(("budget",), "beside --upto, without items")

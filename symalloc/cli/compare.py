@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from symalloc.cli.lists import listed
-from symalloc.cli.options import json_option, output_option, problem_options
+from symalloc.cli.options import json_option, method_option, output_option, problem_options
 from symalloc.cli.output import check_output, showing_progress, write_output
 from symalloc.cli.parsing import Command, FormulaCommand
 from symalloc.cli.problem import read_problem
@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 
 @click.command(cls=FormulaCommand)
 @problem_options
+@method_option()
 @click.option("--candidate", required=True, metavar="LIST", help="The allocation to grade: one amount per item.")
 @click.option(
     "--tolerance", default="1e-12", show_default=True, help="How far from feasible it may be, as a share of the budget."

@@ -2,11 +2,13 @@
 
 import os
 import re
+from typing import Any
 
 import click
 
-from symalloc.cli.lists import cells_of, read_params
-from symalloc.cli.options import refuse_unused, utility_options
+from symalloc.cli.lists import cells_of, read_params, steps_of
+from symalloc.cli.options import method_option, refuse_unused, utility_options
+from symalloc.cli.output import showing_progress
 from symalloc.cli.parsing import FormulaCommand
 from symalloc.cli.problem import read_utilities
 from symalloc.errors import InputError
@@ -20,8 +22,17 @@ _NAMES_THE_RESOURCE = re.compile(r"(?<![A-Za-z_])(k|κ|kappa)(?![A-Za-z_])")
 @utility_options
 @click.option("--format", "suffix", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True)
 @click.option("--budgets", default="5,20,100", show_default=True, metavar="LIST", help="The budgets of the panels.")
+@click.option("--step", metavar="S", help="Give the items whole multiples of this only.")
+@method_option()
 def figures(
-    folder: str, utility: tuple[str, ...], var: str | None, param: tuple[str, ...], suffix: str, budgets: str
+    folder: str,
+    utility: tuple[str, ...],
+    var: str | None,
+    param: tuple[str, ...],
+    suffix: str,
+    budgets: str,
+    step: str | None,
+    method: str,
 ) -> None:
     """Redraw the paper's Figures 1, 3 and 4 in the folder DIR, with the plotted numbers as CSV.
 
@@ -42,7 +53,12 @@ def figures(
     if not utility:
         refuse_unused(("var", "param"), "without a utility")
     u = read_utilities(utility, var)
-    for path in figures(folder, u, params=read_params(param), budgets=cells_of(budgets), format=suffix):
+    one_step: Any = None if step is None else steps_of(step)
+    with showing_progress():
+        paths = figures(
+            folder, u, params=read_params(param), budgets=cells_of(budgets), format=suffix, method=method, step=one_step
+        )
+    for path in paths:
         click.echo(path)
 
 

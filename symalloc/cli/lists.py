@@ -54,6 +54,18 @@ def one_or_each(text: str) -> str | list[str] | dict[str, str]:
     return values[0] if isinstance(values, list) and len(values) == 1 else values
 
 
+def steps_of(text: str) -> str | list[str | None] | dict[str, str | None] | None:
+    """One step for all items, or one for each. The word none, or nothing between two commas, means no step."""
+
+    def step(cell: str) -> str | None:
+        return None if cell.strip().casefold() in ("", "none") else cell
+
+    values = one_or_each(text)
+    if isinstance(values, dict):
+        return {label: step(cell) for label, cell in values.items()}
+    return list(map(step, values)) if isinstance(values, list) else step(values)
+
+
 def axis_values(text: str) -> list[Any]:
     """The exact values on an axis of a sweep. Each cell is a value, or FIRST:LAST:COUNT for even steps."""
     from symalloc.model.exact import exact, whole_number

@@ -9,6 +9,21 @@ from click.core import ParameterSource
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
+class _SpendChoice(click.Choice[str]):
+    """Takes at-most too, since options are otherwise spelled with hyphens."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return super().convert("at_most" if value == "at-most" else value, param, ctx)
+
+
+def method_option(with_theorem1: bool = False) -> Decorator:
+    names, description = ["auto", "global"], "auto needs a concave utility, and global takes any shape."
+    if with_theorem1:
+        names.append("theorem1")
+        description += " theorem1 shows the paper's steps."
+    return click.option("--method", type=click.Choice(names), default="auto", help=description)
+
+
 def together(*decorators: Decorator) -> Decorator:
     """Several options as one decorator, in the order in which --help lists them."""
 
@@ -32,13 +47,24 @@ limit_options = together(
     click.option(
         "--costs", "--cost", metavar="LIST", help="Cost of a unit of κ: one value, or one per item.  [default: 1]"
     ),
+    click.option("--step", metavar="LIST", help="Whole multiples only: one value, or one per item; none for no step."),
+    click.option(
+        "--spend",
+        type=_SpendChoice(["exactly", "at_most"]),
+        help="at_most makes the budget a ceiling.  [default: exactly, or at_most with steps]",
+    ),
+)
+max_nodes_option = click.option(
+    "--max-nodes", type=click.IntRange(min=1), metavar="N", help="The limit on the search's effort.  [default: 10000]"
 )
 problem_options = together(
     utility_options,
     weight_option,
     click.option("--budget", metavar="E", help="The total to allocate, as 20, 1/3 or '10 log(2)'."),
     click.option("--price", metavar="C", help="A price for resource, in place of a budget."),
+    click.option("--target", metavar="U", help="An overall utility to reach at the least cost, in place of a budget."),
     limit_options,
+    max_nodes_option,
     click.option("--items", metavar="FILE", help="A CSV, TSV or xlsx file of items, in place of -p; - for stdin."),
     click.option("--encoding", metavar="NAME", help="The item file's text encoding, where it cannot be told."),
     click.option(

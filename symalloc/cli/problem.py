@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from symalloc.cli.lists import listed, one_or_each, read_params
+from symalloc.cli.lists import listed, one_or_each, read_params, steps_of
 from symalloc.cli.options import refuse_unused
 from symalloc.errors import InputError
 
 if TYPE_CHECKING:
     from symalloc.model.utility import Utility
 
+GOALS = ("budget", "price", "target")
 FILE_OPTIONS = ("encoding", "decimal", "sheet")
 RESOURCE_NAMES = ("k", "κ", "kappa")
 
@@ -24,6 +25,8 @@ RESOURCE_NAMES = ("k", "κ", "kappa")
 def read_problem(options: dict[str, Any], needs_items: bool = True) -> dict[str, Any]:
     """The keyword arguments of `solve`, from `problem_options`."""
     arguments = {"budget": options["budget"], "price": options["price"], **read_limits(options)}
+    if options["target"] is not None:
+        arguments["target"] = options["target"]
     arguments["params"] = read_params(options["param"])
     if options["weights"] is not None:
         arguments["p"] = listed(options["weights"])
@@ -36,12 +39,29 @@ def read_problem(options: dict[str, Any], needs_items: bool = True) -> dict[str,
         raise click.UsageError("Give a utility: a formula, a name from the catalog, or a column in the item file.")
     if needs_items and "p" not in arguments:
         raise click.UsageError("Give the items with -p or --items.")
-    return arguments
+    if needs_items:
+        check_goal(options)
+    return arguments | read_method(options, has_steps="step" in arguments)
+
+
+def check_goal(options: dict[str, Any]) -> None:
+    if all(options[name] is None for name in GOALS):
+        raise InputError("Give either a budget or a price, or else a target: --budget, --price or --target.")
+
+
+def read_method(options: dict[str, Any], has_steps: bool) -> dict[str, Any]:
+    """The method, and those of `spend` and `max_nodes` that were given."""
+    if options["budget"] is None:
+        refuse_unused(("spend",), "without --budget")
+    if options["method"] != "global" and not has_steps:
+        refuse_unused(("max_nodes",), "without --method global or steps")
+    return {name: options[name] for name in ("method", "spend", "max_nodes") if options[name] is not None}
 
 
 def read_limits(options: dict[str, Any]) -> dict[str, Any]:
-    """Those of the bounds and costs that were given."""
-    return {name: one_or_each(options[name]) for name in ("lower", "upper", "costs") if options[name] is not None}
+    """Those of the bounds, costs and steps that were given."""
+    readers = {"lower": one_or_each, "upper": one_or_each, "costs": one_or_each, "step": steps_of}
+    return {name: read(options[name]) for name, read in readers.items() if options[name] is not None}
 
 
 def labels_of(p: Any) -> tuple[Any, ...]:

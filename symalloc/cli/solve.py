@@ -4,7 +4,7 @@ from typing import IO, Any
 
 import click
 
-from symalloc.cli.options import json_option, output_option, problem_options
+from symalloc.cli.options import json_option, method_option, output_option, problem_options
 from symalloc.cli.output import check_output, showing_progress, write_output
 from symalloc.cli.parsing import FormulaCommand
 from symalloc.cli.problem import read_problem
@@ -17,12 +17,10 @@ CHUNK_BYTES = 1 << 20
 
 @click.command(cls=FormulaCommand)
 @problem_options
-@click.option(
-    "--method", type=click.Choice(["auto", "theorem1"]), default="auto", help="theorem1 shows the paper's steps."
-)
+@method_option(with_theorem1=True)
 @json_option
 @output_option
-def solve(method: str, as_json: bool, output: str | None, **options: Any) -> None:
+def solve(as_json: bool, output: str | None, **options: Any) -> None:
     """Find the optimal allocation, to any precision.
 
     UTILITY is a formula in k, κ or kappa, or a name from the catalog. Give one for all items, or one each.
@@ -31,7 +29,7 @@ def solve(method: str, as_json: bool, output: str | None, **options: Any) -> Non
     from symalloc.results.solve import solve
 
     with showing_progress():
-        best = solve(**read_problem(options), digits=options["digits"], method=method)
+        best = solve(**read_problem(options), digits=options["digits"])
         document = best.to_json() if as_json or output else None
         shown = document if as_json else report(best)
     click.echo(shown)
@@ -45,6 +43,7 @@ def verify(file: IO[bytes]) -> None:
     """Prove a saved result afresh, or say what fails.
 
     FILE is from `solve --json` or `--output result.json`; - reads stdin. The exit status is 0 only if it is proved.
+    The answer says whether the independent checker stands behind it, or symalloc's own prover and solver.
     """
     from symalloc.results.allocation import Allocation
     from symalloc.results.verify import verify
@@ -52,8 +51,11 @@ def verify(file: IO[bytes]) -> None:
     content = _read_within_limit(file)
     with showing_progress():
         verdict = verify(Allocation.from_json(content))
+    if verdict.holds is None:
+        raise SymallocError(f"Not verified. {verdict.reason}")
     if not verdict.holds:
-        raise SymallocError(f"{'Not verified' if verdict.holds is None else 'The result is wrong'}. {verdict.reason}")
+        proof = "The independent checker" if verdict.independent else "symalloc itself, and not the checker,"
+        raise SymallocError(f"The result is wrong. {verdict.reason} {proof} found this.")
     click.echo(f"Verified. {verdict.reason}")
 
 

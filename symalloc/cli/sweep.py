@@ -6,15 +6,16 @@ import click
 
 from symalloc.cli.executors import executor_for
 from symalloc.cli.lists import axis_values, listed, read_params
-from symalloc.cli.options import limit_options, utility_options, weight_option
+from symalloc.cli.options import limit_options, max_nodes_option, method_option, utility_options, weight_option
 from symalloc.cli.parsing import FormulaCommand
-from symalloc.cli.problem import labels_of, read_limits, read_utilities
+from symalloc.cli.problem import check_goal, labels_of, read_limits, read_method, read_utilities
+from symalloc.cli.wording import with_options
 from symalloc.errors import SymallocError
 
 if TYPE_CHECKING:
     from symalloc.formats.table import Table
 
-AXES = ("budget", "price", "validity", "n")
+AXES = ("budget", "price", "target", "validity", "n")
 
 
 @click.command(cls=FormulaCommand)
@@ -24,7 +25,10 @@ AXES = ("budget", "price", "validity", "n")
 @click.option("-n", "--set-size", "n", metavar="VALUES", help="Set sizes, with --validity.")
 @click.option("--budget", metavar="VALUES")
 @click.option("--price", metavar="VALUES", help="Prices, in place of budgets.")
+@click.option("--target", metavar="VALUES", help="Overall utilities to reach at the least cost, in place of budgets.")
 @limit_options
+@method_option()
+@max_nodes_option
 @click.option("--digits", type=int, help="Certified digits.  [default: float64]")
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Local processes, with --digits.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, with --digits.")
@@ -32,10 +36,11 @@ AXES = ("budget", "price", "validity", "n")
     "--output", metavar="FILE", help="A .csv or .jsonl file, from which a rerun resumes.  [default: CSV on stdout]"
 )
 def sweep(jobs: int | None, scheduler: str | None, output: str | None, **options: Any) -> None:
-    """Solve every combination of budgets, cue validities, set sizes, parameters or prices.
+    """Solve every combination of budgets (or prices, or targets), cue validities, set sizes and parameters.
 
     VALUES, also in --param, is a list such as 5,20,100, or FIRST:LAST:COUNT for even steps. Utilities,
-    bounds and costs are not swept: each is one value, or one per item. With --validity, write cued=… and uncued=….
+    bounds, costs and steps are not swept: each is one value, or one per item. With --validity, write cued=… and
+    uncued=….
     """
     if (jobs and scheduler) or ((jobs or scheduler) and options["digits"] is None):
         raise click.UsageError("Give --jobs or --scheduler, not both, and only with --digits: float64 needs neither.")
@@ -62,7 +67,9 @@ def _read_arguments(options: dict[str, Any]) -> dict[str, Any]:
         click.echo("Warning: The utilities are not swept, but go to one item each. Labels confirm that.", err=True)
     axes = {name: axis_values(options[name]) for name in AXES if options[name] is not None}
     params = read_params(options["param"], axis_values)
-    return {"u": u, "p": p, "params": params, "digits": options["digits"], **axes, **limits}
+    check_goal(options)
+    method = read_method(options, has_steps="step" in limits)
+    return {"u": u, "p": p, "params": params, "digits": options["digits"], **axes, **limits, **method}
 
 
 def _check_cued_pairs(u: Any, limits: dict[str, Any]) -> None:
@@ -74,7 +81,7 @@ def _check_cued_pairs(u: Any, limits: dict[str, Any]) -> None:
         )
     for name, values in limits.items():
         if isinstance(values, list) and len(values) == 2:
-            cued, uncued = values
+            cued, uncued = (value or "none" for value in values)
             click.echo(
                 f"Warning: --{name} is not swept. It is {cued} for the cued item, and {uncued} for the others. "
                 f"To confirm that, write --{name} cued={cued},uncued={uncued}.",
@@ -86,6 +93,8 @@ def _summarise(table: "Table", output: str | None) -> None:
     errors = [row["error"] for row in table if row["error"] is not None]
     if len(errors) == len(table):
         raise SymallocError(f"No point could be solved. The first failed with {errors[0]}")
+    if errors:
+        click.echo(f"Warning: The first point that failed gave {with_options(errors[0])}", err=True)
     if errors or output:
         place = f", in {output}" if output else ""
         click.echo(f"{len(table):,} points, {len(errors):,} failed{place}.", err=True)
