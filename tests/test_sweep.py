@@ -1,3 +1,4 @@
+import asyncio
 import json
 import multiprocessing
 import os
@@ -15,6 +16,7 @@ import pandas as pd
 import pytest
 import sympy as sp
 from distributed import Client, LocalCluster
+from distributed.cfexecutor import _cascade_future
 from reference import mp
 
 import symalloc as sa
@@ -348,3 +350,31 @@ def test_each_option_of_the_search_enters_the_fingerprint(tmp_path):
 def test_what_a_sweep_cannot_do_is_refused_by_name(options, words):
     with pytest.raises(sa.InputError, match=words):
         sa.sweep("sqrt(k)", [2, 1], **options)
+
+
+def test_a_result_that_dask_loses_on_its_way_is_asked_for_again():
+    class Lost:
+        status = "lost"
+
+        def _result(self, raiseit):
+            arrived = asyncio.Future()
+            arrived.set_result(["a row"])
+            return arrived
+
+    async def lose(future):
+        await _cascade_future(Lost(), future)
+
+    class Unlucky(Executor):
+        calls = 0
+
+        def submit(self, function, *arguments):
+            self.calls += 1
+            future = Future()
+            if self.calls == 1:
+                asyncio.run(lose(future))
+            else:
+                future.set_result(function(*arguments))
+            return future
+
+    table = sa.sweep("log(k)", [3, 1], [4, 8], digits=5, executor=Unlucky())
+    assert [row["kappa_0"] for row in table] == [3, 6]

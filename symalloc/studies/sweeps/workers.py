@@ -5,6 +5,7 @@ that was finished is still handed over, and only then is the failure raised.
 """
 
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
@@ -38,21 +39,29 @@ class Workers:
     def run(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         """`function(*task)` for each task, in the order in which they finish."""
         ended: SimpleQueue[Future[T]] = SimpleQueue()
-        futures: list[Future[T]] = []
+        futures: dict[Future[T], tuple[Any, ...]] = {}
         failure: BaseException | None = None
+
+        def submit(task: tuple[Any, ...]) -> None:
+            future = self._executor.submit(function, *task)
+            futures[future] = task
+            future.add_done_callback(ended.put)
+
         try:
             try:
                 for task in tasks:
-                    futures.append(self._executor.submit(function, *task))
-                    futures[-1].add_done_callback(ended.put)
+                    submit(task)
             except Exception as error:  # each kind of executor has its own way to say that it is broken or closed
                 failure = error
                 _cancel(futures)
-            for _ in futures:
+            while futures:
                 future = self._next_to_end(ended)
+                task = futures.pop(future)
                 error_in_task = CancelledError() if future.cancelled() else future.exception()
                 if error_in_task is None:
                     yield future.result()
+                elif failure is None and _was_lost_on_its_way(error_in_task):
+                    submit(task)
                 elif failure is None:
                     failure = error_in_task
                     _cancel(futures)
@@ -103,9 +112,15 @@ class _ClusterWatch:
                 warnings.warn("The Dask cluster has no workers yet. The work waits for one.", stacklevel=1)
 
 
-def _cancel(futures: list[Future[T]]) -> None:
+def _cancel(futures: Iterable[Future[T]]) -> None:
     for future in futures:
         future.cancel()
+
+
+def _was_lost_on_its_way(error: BaseException) -> bool:
+    """If a worker dies just as its result arrives, Dask's executor takes the result for an error, and trips on it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    return isinstance(error, ValueError) and [frame.name for frame in frames] == ["_cascade_future"]
 
 
 def _explanation(error: BaseException) -> str:
