@@ -54,8 +54,10 @@ def test_a_copy_of_the_folder_runs_by_itself(tmp_path):
         assert (done.returncode, done.stdout.decode().split(".")[0]) == (status, word), done.stderr
 
 
-def test_the_released_file_is_proved():
-    assert check((Path(__file__).parent / "stored" / "allocation-v1.json").read_bytes()).holds is True
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_file_of_each_version_loads_and_is_proved(version):
+    content = (Path(__file__).parent / "stored" / f"allocation-v{version}.json").read_bytes()
+    assert check(content).holds is True and sa.verify(sa.Allocation.from_json(content)).independent
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,11 @@ class Piece:
     def root(self) -> "Cell":
         return Cell(self, self.low, self.high)
 
+    @cached_property
+    def sliver(self) -> "Cell":
+        """A thin cell at the low end, which bounds the limit of u there even at a pole."""
+        return Cell(self, self.low, self.low + reals.number(1, 1 << ctx.prec))
+
     def value(self, x: Real) -> Real:
         """u(x), or at an end of the piece its limit."""
         if x not in self._values:
@@ -91,9 +96,11 @@ class Cell:
             raise Undecided("The utility needs more cells than the checker allows.")
         self.piece, self.low, self.high = piece, low, high
         self.value = self.slope = self.curvature = WHOLE_LINE
-        self.middle_value: arb | None = None
+        self.tangent: tuple[arb, arb, arb, arb] | None = None
+        """The middle, u there, the distances from it, and the slopes, for the mean value theorem."""
         self.secant = WHOLE_LINE
         """For a cell that starts at 0: the values of (u(κ) − u(0))/κ."""
+        self.amounts = Interval.between(low, high)
         self.is_narrow = high is not None and bool(high.ball < 3 * low.ball)
         self.ball = arb.nan() if high is None else low.ball.union(high.ball)
         with suppress(Singular):
@@ -116,10 +123,10 @@ class Cell:
             bounds.append(Interval(values := polynomial(offset), values))
             polynomial = polynomial.derivative()
         self.value, self.slope, self.curvature = bounds
-        self.middle_value = coefficients[0]
+        self.tangent = self.ball.mid(), coefficients[0], offset, self.slope.ball
 
     def _by_intervals(self) -> None:
-        kappa, slope = Interval.between(self.low, self.high), derivative(self.piece.formula)
+        kappa, slope = self.amounts, derivative(self.piece.formula)
         known: dict[Formula, Interval] = {}
         self.value &= evaluate(self.piece.formula, kappa, INTERVALS, known)
         self.slope &= evaluate(slope, kappa, INTERVALS, known)

@@ -123,7 +123,8 @@ def _check(document: dict[str, Any], cell_bits: int) -> Report:
         raise Unsupported("The stored proof is for a value that is approached and not attained.")
     finding = prove(problem, best, proof)
     if finding.gap != 0:
-        return Report(None, f"The result is not proved optimal. Its gap is at most {finding.gap.str(3, radius=False)}.")
+        bound = f"at most {(finding.gap * 1.01).str(3, radius=False)}" if finding.gap.is_finite() else "not bounded"
+        return Report(None, f"The result is not proved optimal. Its gap is {bound}.")
     if problem.price is None:  # all optima then have the same U
         claims.confirm_value(document, best)
     try:

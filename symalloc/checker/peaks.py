@@ -111,19 +111,19 @@ class Gain:
         return Peak((self.weight.ball * value.ball - self.charge.ball * x.ball).upper(), x, value, is_attained, piece)
 
     def _bound_at_pole(self, x: Real) -> arb:
-        """Where u has no value at its lowest κ, as log κ at 0, it means its limit, which a thin cell bounds."""
+        """Where u has no value at its lowest κ, as log κ at 0, it means its limit."""
         first = self.item.curve.pieces[0]
-        return self._bound(Cell(first, x, x + number(1, 1 << ctx.prec))) if x == first.low else INFINITY
+        return self._bound(first.sliver) if x == first.low else INFINITY
 
     def _bound(self, cell: Cell) -> arb:
-        bound = (self._weight * cell.value + self._credit * Interval.between(cell.low, cell.high)).high
-        if cell.middle_value is None:
-            return arb(bound).upper()
-        weight, charge, middle = self.weight.ball, self.charge.ball, cell.ball.mid()
-        centred = (
-            weight * cell.middle_value - charge * middle + (weight * cell.slope.ball - charge) * (cell.ball - middle)
-        )
-        return min(arb(bound).upper(), centred.upper())
+        weight, charge = self.weight.ball, self.charge.ball
+        if cell.tangent is None or weight.contains(0):
+            return arb((self._weight * cell.value + self._credit * cell.amounts).high).upper()
+        # The same on balls, which is quicker; or by the mean value theorem, which is tighter on a narrow cell.
+        middle, value, offsets, slopes = cell.tangent
+        plain = weight * (cell.value.high if weight > 0 else cell.value.low) - charge * (middle + offsets)
+        centred = weight * value - charge * middle + (weight * slopes - charge) * offsets
+        return min(centred.upper(), plain.upper())
 
     def _look_into(self, cell: Cell) -> list[Peak | Cell]:
         low = cell.low if compare(cell.low, self.span.low) > 0 else self.span.low

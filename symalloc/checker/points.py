@@ -12,7 +12,7 @@ from flint import arb, ctx
 
 from . import reals
 from .cells import Piece
-from .errors import Undecided
+from .errors import Singular, Undecided
 from .evaluation import taylor
 from .problem import Item, Problem
 from .reals import HALF, ZERO, Real, compare, number
@@ -82,9 +82,26 @@ class Point:
         if problem.is_ceiling and problem.target is None and self.spent != problem.budget:
             return ZERO
         placed = dict.fromkeys(zip(problem.items, self.positions, strict=True))
-        if gains := [_marginal(item, x, -1) for item, x in placed if x != item.lower]:
-            return reals.least(gains)
+        if raised := [(item, x) for item, x in placed if x != item.lower]:
+            return _least_gain(raised)
         return -reals.least([-_marginal(item, x, 1) for item, x in placed if x != item.upper] or [ZERO])
+
+
+def _least_gain(raised: list[tuple[Item, Real]]) -> Real:
+    """Of the last bit or step of any item. A step up from a pole, as log 0, need only be shown to gain more."""
+    gains, at_least = [], []
+    for item, x in raised:
+        try:
+            gains.append(_marginal(item, x, -1))
+        except Singular:
+            if item.step is None or x - item.step != item.curve.pieces[0].low:
+                raise
+            rise = item.curve.value(x).ball - arb(item.curve.pieces[0].sliver.value.high)
+            at_least.append(rise * (item.p / (item.step * item.cost)).ball)
+    least = reals.least(gains) if gains else None
+    if least is None or not all(bound > least.ball for bound in at_least):
+        raise Singular
+    return least
 
 
 def _marginal(item: Item, x: Real, side: int) -> Real:
@@ -115,16 +132,7 @@ def locate(problem: Problem, hints: list[Hint], rough: Real) -> Point:
         multiplier = ZERO
     is_binding = bool(free) and multiplier is None
     if free:
-        counts = Counter(free.values())
-        rest = _Remainder(problem, placed, counts) if is_binding else None
-        # The same equations get the very same solution, so that a permutation of it ties with it exactly.
-        key = frozenset(counts.items()), multiplier, rest and rest.is_target, rest and rest.amount
-        solution, multiplier = problem.known.get(key) or problem.known.setdefault(
-            key, _solve(counts, rest, multiplier, rough)
-        )
-        if rest and rest.is_target:
-            spending = reals.total(own.cost * solution[own] for own in free.values())
-            problem.known[key[0], None, False, spending] = solution, multiplier
+        solution, multiplier = _solve_free(problem, placed, Counter(free.values()), multiplier, rough)
         placed |= {index: _checked(problem.items[index], own.piece, solution[own]) for index, own in free.items()}
     positions, values = ([placed[index][part] for index in range(len(hints))] for part in (0, 1))
     value = reals.total(item.p * own for item, own in zip(problem.items, values, strict=True))
@@ -196,6 +204,24 @@ class _Remainder:
         )
         shortfall = self.shortfall(others | dict.fromkeys(sharing, start))
         return others | dict.fromkeys(sharing, start + shortfall / reals.total(rates))
+
+
+def _solve_free(
+    problem: Problem, placed: dict[int, tuple[Real, Real]], counts: Counter[_Free], multiplier: Real | None, rough: Real
+) -> tuple[dict[_Free, Real], Real]:
+    """The same equations always get the very same solution, so that points which tie can be shown to."""
+    known = problem.known
+    if multiplier is not None:  # then each item has an equation of its own
+        for own in counts:
+            if (own, multiplier) not in known:
+                known[own, multiplier] = _solve(Counter([own]), None, multiplier, rough)[0][own]
+        return {own: known[own, multiplier] for own in counts}, multiplier
+    rest, items = _Remainder(problem, placed, counts), frozenset(counts.items())
+    if (key := (items, rest.is_target, rest.amount)) not in known:
+        known[key] = _solve(counts, rest, None, rough)
+        spending = reals.total(own.cost * x * number(counts[own]) for own, x in known[key][0].items())
+        known.setdefault((items, False, spending), known[key])  # it also solves the equations for its own spending
+    return known[key]
 
 
 def _solve(

@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 from typing import Any
 
 from symalloc.checker import reals
-from symalloc.checker.errors import Singular
+from symalloc.checker.errors import Singular, Undecided
 from symalloc.checker.problem import Problem
 from symalloc.checker.reals import ZERO, Real, compare, number
 from symalloc.solvers.search.polish import Hints
@@ -78,6 +78,8 @@ def exchange(problem: Problem, amounts: list[Real]) -> Hints:
             spare, short = spare - way, short and short - change
         if not moves:
             break
+    if spare < 0 and problem.target is None:
+        raise Undecided("Within the budget, some item stays where its utility has no finite value that could be found.")
     alike: dict[Any, list[int]] = {}
     for index, item in enumerate(problem.items):
         alike.setdefault(item, []).append(index)
