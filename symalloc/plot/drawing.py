@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
-from itertools import cycle, groupby
+from itertools import cycle, groupby, repeat
 from types import ModuleType
 from typing import Any
 
@@ -55,8 +55,17 @@ def finish(ax: Axes, x_label: str, y_label: str, legend: bool = True) -> Axes:
     return ax
 
 
+def _line(ax: Axes, x: Floats, y: Floats, **style: Any) -> None:
+    """A point with a break on each side has no line to show it, so it gets a dot."""
+    is_break = np.pad(np.isnan(y), 1, constant_values=True)
+    is_alone = is_break[:-2] & ~is_break[1:-1] & is_break[2:]
+    ax.plot(x, y, **style)
+    if is_alone.any():
+        ax.scatter(x[is_alone], y[is_alone], s=8, color=style["color"])
+
+
 def utility(ax: Axes, table: Table) -> Axes:
-    ax.plot(column(table, "kappa"), column(table, "u"), color=COLOURS[0])
+    _line(ax, column(table, "kappa"), column(table, "u"), color=COLOURS[0])
     return finish(ax, "resource κ", "utility u(κ)", legend=False)
 
 
@@ -83,7 +92,7 @@ def marginals(
 
 def shares(ax: Axes, table: Table) -> Axes:
     for colour, budget, rows in _groups(table, "budget"):
-        ax.plot(column(rows, "p"), column(rows, "share"), color=colour, label=f"optimal, E = {budget:g}")
+        _line(ax, column(rows, "p"), column(rows, "share"), color=colour, label=f"optimal, E = {budget:g}")
     ax.plot([0, 1], [0, 1], "--", label="proportional", **GUIDE)
     return finish(ax, "probing probability p₁", "share of the budget κ₁/E")
 
@@ -118,19 +127,27 @@ def policies(ax: Axes, table: Table) -> Axes:
     return ax
 
 
-def allocation(ax: Axes, budgets: Floats, kappa: Floats, names: list[str], entries: Sequence[float]) -> Axes:
+def allocation(
+    ax: Axes, budgets: Floats, kappa: Floats, names: list[str], entries: Sequence[float], is_stepped: bool
+) -> Axes:
     """`kappa` has a row for each budget, and `entries` are the budgets at which an item enters."""
-    for colour, name, amounts in zip(cycle(COLOURS), names, kappa.T):
-        ax.plot(budgets, amounts, color=colour, label=name)
+    has_jumps = np.isnan(kappa).any()
+    # Whole units often coincide. Each line is then thinner than the one beneath it, so that all can be seen.
+    widths = np.linspace(4, 1.2, len(names)) if is_stepped else repeat(None)
+    for colour, name, amounts, width in zip(cycle(COLOURS), names, kappa.T, widths):
+        _line(ax, budgets, amounts, color=colour, label=name, linewidth=width, solid_capstyle="butt")
     for entry in entries:
         ax.axvline(entry, linestyle=":", label="an item enters" if entry == entries[0] else None, **GUIDE)
     finish(ax, "budget E", "optimal resource κ", legend=False)
-    ax.legend(fontsize="small", framealpha=1, edgecolor="white", loc="upper left")
+    if has_jumps:  # the curves may then be high at small budgets, where the legend would hide them
+        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        ax.legend(fontsize="small", framealpha=1, edgecolor="white", loc="upper left")
     return ax
 
 
 def critical_validities(ax: Axes, table: Table) -> Axes:
     for colour, n, rows in _groups(table, "n"):
-        ax.plot(column(rows, "budget"), column(rows, "critical_validity"), color=colour, label=f"N = {n}")
+        _line(ax, column(rows, "budget"), column(rows, "critical_validity"), color=colour, label=f"N = {n}")
     ax.set_ylim(0, 1.03)
     return finish(ax, "budget E", "critical validity P*")

@@ -303,7 +303,8 @@ def allocation(
     budgets, kappa = series.allocation(solver, weights, grid)
     if entries is None:
         entries = series.first_budgets(budgets, kappa)
-    return drawing.allocation(axes_or_new(ax), budgets, kappa, _legend_names(labels, weights), entries)
+    names = _legend_names(labels, weights)
+    return drawing.allocation(axes_or_new(ax), budgets, kappa, names, entries, step is not None)
 
 
 def _exact_entries(solver: series.Solver, p: Weights, end: float) -> list[float] | None:
