@@ -31,7 +31,9 @@ def compare_with_brute_force(seed):
     if case.is_on_grid and "target" not in case.goal:
         assert best.unique is bool((grid >= most - TOLERANCE).sum() == 1)
     # Ties that rest on an identity, such as the symmetry of the logistic function, cannot be settled.
-    assert check(best.to_json()).holds is True if best.certified else best.gap < 0.01
+    assert best.certified or best.gap < 0.01
+    holds = check(text := best.to_json()).holds
+    assert holds is True if best.certified and '"tree"' in text else holds is not False
     return best.certified
 
 

@@ -50,6 +50,8 @@ def is_only_best(problem: Problem, box: Box, point: Point, given: Real | None = 
     """
     if problem.has_no_choice and point.is_attained:
         return True
+    if problem.budget is not None and point.is_attained and _is_corner(problem, box, point):
+        return True
     multiplier = point.multiplier if given is None else given
     check_multiplier(problem, multiplier)
     if problem.budget is not None and multiplier != ZERO and compare(point.spent, problem.budget) != 0:
@@ -68,6 +70,11 @@ def is_only_best(problem: Problem, box: Box, point: Point, given: Real | None = 
         _prove_with_convex_item(problem, box, point, anchors, convex[0])
         return True
     return _is_unique(problem, point, multiplier, moves)
+
+
+def _is_corner(problem: Problem, box: Box, point: Point) -> bool:
+    """Whether the low ends of the box spend the whole budget, so that the point, being there, is all that it holds."""
+    return point.spent == problem.budget and point.positions == [span.low for span in box]
 
 
 def _is_concave_at(piece: Piece, x: Real) -> bool:

@@ -55,6 +55,15 @@ def _at_joint(problem: Problem, index: int, span: Range, edge: tuple[float, floa
     return None
 
 
+def at_held_jump(problem: Problem, box: Box, point: Point) -> Split | None:
+    """Where a point has no free item, at a jump that holds one. With both sides in the box, no λ may do."""
+    for index, (item, x) in enumerate(zip(problem.items, point.positions, strict=True)):
+        is_candidate = not any(point.pieces) and item.step is None and not item.curve.is_continuous
+        if is_candidate and (split := _at_joint(problem, index, box[index], (as_float(x),) * 2, as_float(x))):
+            return split
+    return None
+
+
 def along_edge(problem: Problem, box: Box, index: int, edge: tuple[float, float], x: float) -> Split | None:
     """Where the relaxed solution puts the item, but not so near an end that little is gained."""
     if problem.items[index].step is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from flint import arb, ctx
@@ -116,10 +117,15 @@ class Closer:
         bindings = [problem.price is None]
         if problem.is_ceiling and problem.target is None:
             bindings = [multiplier > 0, multiplier <= 0]
-        for is_binding in bindings:
+        # On a flat piece an item that stays free attains what one held at the jump only approaches. For a target it
+        # would spend more than it need.
+        holdings = [problem.target is not None]
+        if problem.target is None and not all(item.curve.is_continuous for item in problem.items):
+            holdings.append(True)
+        for is_binding, holds_at_jumps in product(bindings, holdings):
             try:
                 with ctx.workprec(problem.cell_bits * 3 // 2):
-                    hints = polish(problem, box, amounts, is_binding)
+                    hints = polish(problem, box, amounts, is_binding, holds_at_jumps)
             except FAILURES:
                 continue
             is_wasteful = hints is not None and problem.is_ceiling and hints["multiplier"].startswith("-")
@@ -195,7 +201,9 @@ class Closer:
             return None
         own, rival = as_float(point.positions[failure.index]), as_float(failure.position)
         self.relaxer.tables[failure.index].add(rival)
-        return branching.between(self.problem, box, failure.index, own, rival)
+        return branching.at_held_jump(self.problem, box, point) or branching.between(
+            self.problem, box, failure.index, own, rival
+        )
 
 
 def rough(multiplier: float) -> float:

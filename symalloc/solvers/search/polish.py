@@ -82,13 +82,16 @@ class _Place:
         self.x = (start + (arb(1) if far is None else far.ball - start) * arb((1, -halvings))).mid()
 
 
-def polish(problem: Problem, box: Box, amounts: list[float], is_binding: bool) -> Hints | None:
-    """Unless `is_binding`, resource is free, or has the problem's price. None if no local optimum was reached."""
+def polish(problem: Problem, box: Box, amounts: list[float], is_binding: bool, holds_at_jumps: bool) -> Hints | None:
+    """Unless `is_binding`, resource is free, or has the problem's price. None if no local optimum was reached.
+
+    Items that were sampled just beside a jump start free, unless it `holds_at_jumps`.
+    """
     known = None if is_binding else (problem.price or ZERO).ball
     try:
         places = [_start(item, span, x) for item, span, x in zip(problem.items, box, amounts, strict=True)]
-        for place in places if problem.target is not None else ():
-            _lower_to_jump(place)
+        for place in places if holds_at_jumps else ():
+            _hold_beside_jump(place)
         for attempt in range(MAX_ROUNDS):
             multiplier = _newton(problem, places, known)
             if not _release(problem, places, multiplier, min(20 << 2 * attempt, ctx.prec * 3 // 4)):
@@ -123,12 +126,13 @@ def _start(item: Item, span: Range, x: float) -> _Place:
     return place
 
 
-def _lower_to_jump(place: _Place) -> None:
-    """An item that was sampled just above a jump spends least as it comes down to it."""
-    if place.piece is not None and place.piece.high is not None and not place.item.curve.is_continuous:
-        low, high = as_float(place.piece.low), as_float(place.piece.high)
-        if float(place.x) - low < 2 * INSIDE * (high - low):
-            place.hold(place.piece.low, 1)
+def _hold_beside_jump(place: _Place) -> None:
+    """An item that was sampled just beside a jump goes up to it, and has the limit of u there."""
+    piece = place.piece
+    if piece is not None and piece.high is not None and not place.item.curve.is_continuous:
+        for end, side in ((piece.low, 1), (piece.high, -1)):
+            if abs(float(place.x) - as_float(end)) < 2 * INSIDE * as_float(piece.high - piece.low):
+                place.hold(end, side)
 
 
 def _newton(problem: Problem, places: list[_Place], known: arb | None) -> arb | None:

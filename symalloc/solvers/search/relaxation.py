@@ -94,7 +94,7 @@ class Relaxer:
         owners, widths, rises = owners[order], widths[order], rises[order]
         base = self._weights @ [envelope.values[0] for envelope in envelopes]
         least = self._costs @ [envelope.amounts[0] for envelope in envelopes]
-        if (stop := self._where_to_stop(widths, rises, base, least)) is None:
+        if not self._may_reach_target(envelopes) or (stop := self._where_to_stop(widths, rises, base, least)) is None:
             return None
         full, share = stop
         corners = np.bincount(owners[:full], minlength=len(envelopes))
@@ -117,6 +117,13 @@ class Relaxer:
             score, spare = value - multiplier * spent, -least
         return Relaxation(score, multiplier, amounts, partial, edge, gap, base, spare, widths, rises)
 
+    def _may_reach_target(self, envelopes: list[Envelope]) -> bool:
+        if self.problem.target is None:
+            return True
+        most = self._weights @ [envelope.values.max() for envelope in envelopes]
+        short = self.problem.target.ball - self.offset
+        return not short > most + ROUNDING * abs(most) + abs(self.offset) * arb((1, 16 - self.problem.cell_bits))
+
     def _where_to_stop(
         self, widths: NDArray[np.float64], rises: NDArray[np.float64], base: float, least: float
     ) -> tuple[int, float] | None:
@@ -127,8 +134,6 @@ class Relaxer:
         if problem.target is not None:
             sizes, needed = rises[:useful], float(problem.target.ball - self.offset) - base
             rounding = ROUNDING * abs(base)
-            if needed > sizes.sum() + rounding or self.offset < problem.target.ball:
-                return None
         else:
             sizes, needed = widths[:useful] if problem.is_ceiling else widths, as_float(problem.budget) - least
             rounding = ROUNDING * as_float(problem.budget)
