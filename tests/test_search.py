@@ -244,6 +244,19 @@ def test_a_ceiling_stops_at_the_peaks():
     assert best.spent == 9 and best.multiplier == 0
 
 
+def test_a_ceiling_that_the_lower_bounds_use_up_has_no_negative_multiplier():
+    best = sa.solve("-k^2/4 - k", [2, 1], 1, lower=0.5, spend="at_most")
+    assert_proved(best, [0.5, 0.5])
+    assert best.multiplier == 0
+
+
+def test_a_target_at_the_end_of_the_first_range_searched():
+    """3·√(κ − 1) = 3 at κ = 2, where the marginal gain for each unit of spending is 3."""
+    best = sa.solve("sqrt(max(k - 1, 0))", [3], target=3, costs=0.5, method="global")
+    assert_proved(best, [2])
+    assert best.multiplier == 3
+
+
 def test_the_saved_result_holds_the_tree_and_needs_it():
     saved = json.loads(sa.solve(HILL, [1] * 4, 7, method="global").to_json())
     assert saved["version"] == 2 and saved["proof"]["tree"][0][0] == "split"

@@ -5,7 +5,7 @@ Items on a bound, a joint or a step are placed there exactly. Interval Newton en
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 from flint import arb, ctx
@@ -79,12 +79,22 @@ class Point:
         for item, x, piece in zip(problem.items, self.positions, self.pieces, strict=True):
             if item.step is None and x not in landmarks(item):
                 return self.multiplier if piece and not piece.is_linear else _marginal(item, x, 1)
-        if problem.is_ceiling and problem.target is None and self.spent != problem.budget:
+        may_leave_some = problem.is_ceiling and problem.target is None
+        if may_leave_some and self.spent != problem.budget:
             return ZERO
         placed = dict.fromkeys(zip(problem.items, self.positions, strict=True))
         if raised := [(item, x) for item, x in placed if x != item.lower]:
             return _least_gain(raised)
-        return -reals.least([-_marginal(item, x, 1) for item, x in placed if x != item.upper] or [ZERO])
+        losses = [-_marginal(item, x, 1) for item, x in placed if x != item.upper]
+        return -_least([*losses, ZERO] if may_leave_some or not losses else losses)
+
+
+def _least(values: list[Real]) -> Real:
+    """Its digits do not depend on which of two values that may be equal it is."""
+    try:
+        return reals.least(values)
+    except Undecided:
+        return reals.enclosed(reduce(arb.min, (value.ball for value in values)))
 
 
 def _least_gain(raised: list[tuple[Item, Real]]) -> Real:
@@ -98,7 +108,7 @@ def _least_gain(raised: list[tuple[Item, Real]]) -> Real:
                 raise
             rise = item.curve.value(x).ball - arb(item.curve.pieces[0].sliver.value.high)
             at_least.append(rise * (item.p / (item.step * item.cost)).ball)
-    least = reals.least(gains) if gains else None
+    least = _least(gains) if gains else None
     if least is None or not all(bound > least.ball for bound in at_least):
         raise Singular
     return least

@@ -99,6 +99,8 @@ class _Attempt:
         proof: dict[str, Any] = {"tree": tree.stored(points), "points": [found.hints for found in points]}
         if cheaper is not None:
             proof["cheaper"] = cheaper.stored([])
+            if tree.is_closed:
+                closer.trouble = "Cheaper allocations come too near the target to rule out, as they can at a jump of u."
         return Candidate(proof, precision, self._cell_bits, most_spent, self._trouble(closer))
 
     def _best_of(self, closer: Closer, tree: Tree) -> Found:
@@ -136,7 +138,8 @@ class _Attempt:
             problem = self._search.stated(self._cell_bits, most_spent)
             tables = self._tables(problem)
             guess = self._from_start(problem) or targets.first_guess(problem, tables, self._effort.spend_node)
-            if guess is None:
+            # At the very end of the range, a guess would lean on a limit that the saved problem does not have.
+            if guess is None or not guess.point.spent.ball < most_spent.ball:
                 spare, growth = spare * growth, max(1.5 * growth, growth**2 / 16)
             elif has_scale or not 0 < (used := as_float(guess.point.spent - least)) < spare / 16:
                 return most_spent, tables, guess
