@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import symalloc as sa
+from benchmarks.hunt import __main__ as command
 from benchmarks.hunt import reference
 from benchmarks.hunt.formulas import K
 from benchmarks.hunt.runner import FAILURES, Outcome, all_trials, run_case
@@ -62,3 +63,16 @@ def test_the_reference_survives_cancellation():
     reference.expect_close(got, -2 * reference.mp.exp(-600), 1e-45, "log tanh 300")
     assert reference.value(sp.sin(K) ** 2 + sp.cos(K) ** 2 - 1, {"k": Fraction(1, 3)}) == 0
     reference.expect_close(reference.derivative(reference.mp.ln, 2, order=2), -0.25, 1e-20, "the curvature of log")
+
+
+def test_an_interrupted_run_prints_its_tally(monkeypatch, capsys):
+    def stop_at_the_third(trial, seed, index, limit):
+        if index == 2:
+            raise KeyboardInterrupt
+        return run_case(trial, seed, index, limit)
+
+    monkeypatch.setattr(command, "run_case", stop_at_the_third)
+    assert command.main(["--only", "notation"]) == command.INTERRUPTED
+    printed = capsys.readouterr().out
+    assert "--start 2" in printed
+    assert printed.splitlines()[-1].split()[:2] == ["all", "2"]

@@ -13,3 +13,8 @@ To add trials, put a module in `trials/`; the runner finds it. A trial draws all
 
 `formulas` and `problems` make the inputs, `reference` holds the independent methods, and `trial` says how a case ends.
 """
+
+import sympy as sp
+
+# SymPy numbers its dummy symbols from a random start, which enters their hashes and so the order of its sets.
+sp.Dummy._base_dummy_index = 10**7

@@ -1,12 +1,17 @@
 """The hunt's command. It exits with status 1 after a wrong answer, a raw exception or a guard's warning."""
 
 import argparse
+import os
+import signal
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from benchmarks.hunt.runner import CPU_SECONDS, FAILURES, Outcome, all_trials, run_case, schedule
+
+INTERRUPTED = 130
+"""The exit status of a run that was stopped before it had found a fault."""
 
 
 def _run(seed, limit, turn):
@@ -20,8 +25,11 @@ def _results(options):
     if options.jobs == 1:
         yield from map(run, turns)
     else:
-        with ProcessPoolExecutor(options.jobs) as pool:
+        pool = ProcessPoolExecutor(options.jobs)
+        try:
             yield from pool.map(run, turns, chunksize=10)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _print_tally(counts, seconds):
@@ -43,18 +51,25 @@ def main(words=None):
     parser.add_argument("--verbose", action="store_true", help="also print the cases that were refused or undecided")
     options = parser.parse_args(words)
 
-    counts, seconds = defaultdict(Counter), Counter()
-    for result in _results(options):
-        for row in (result.trial, "all"):
-            counts[row][result.outcome] += 1
-            seconds[row] += result.seconds
-        if result.outcome is not Outcome.AGREED and (options.verbose or result.outcome is not Outcome.UNDECIDED):
-            print(result, flush=True)
+    counts, seconds, status = defaultdict(Counter), Counter(), 0
+    try:
+        for result in _results(options):
+            for row in (result.trial, "all"):
+                counts[row][result.outcome] += 1
+                seconds[row] += result.seconds
+            if result.outcome is not Outcome.AGREED and (options.verbose or result.outcome is not Outcome.UNDECIDED):
+                print(result, flush=True)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+        print(f"\nInterrupted. To go on, give --start {options.start + counts['all'].total()}.")
     total = counts.pop("all", Counter())
     if total:
         _print_tally(dict(sorted(counts.items())) | {"all": total}, seconds)
-    return int(any(total[outcome] for outcome in FAILURES))
+    return 1 if any(total[outcome] for outcome in FAILURES) else status
 
 
 if __name__ == "__main__":
+    if "PYTHONHASHSEED" not in os.environ:  # the order of SymPy's sets follows the hashes of strings
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONHASHSEED": "0"})
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(main())

@@ -14,6 +14,8 @@ from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
+import sympy.core.random
+
 import symalloc as sa
 from benchmarks.hunt import trials
 from benchmarks.hunt.trial import Case, Trial, Undecided, Wrong
@@ -119,6 +121,7 @@ def _shown(value):
 
 def run_case(trial, seed, index, limit=CPU_SECONDS):
     """A case depends only on its trial, its seed and its number, so it can be run again alone."""
+    sympy.core.random.seed(index)  # SymPy shuffles the order in which it deduces facts
     case, began = Case(random.Random(f"{trial.name} {seed} {index}")), time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
