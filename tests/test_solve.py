@@ -251,3 +251,24 @@ def test_a_jump_at_zero_is_refused_and_a_filled_gap_is_not(solver):
     with pytest.raises(sa.AssumptionError, match="jumps at zero"):
         solver("Piecewise((0, k <= 0), (1 + log(1 + k), True))", [10, 1], 1)
     assert solver("Piecewise((0, k == 0), (k log(1 + 1/k), True))", [1, 1], 2).kappa[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("u", "options"),
+    [
+        ("log(1 + k) + loggamma(k)/100", {"target": "1/30"}),
+        ("1/k", {"budget": 0}),
+        (["1/k", "log(k)"], {"budget": 0}),
+        (["1/k", "k"], {"price": 2, "upper": [0, 1]}),
+        (["1/(1 - k)^2", "k"], {"budget": 2, "upper": 1}),
+        (["1/(log(6) - k)^2", "k"], {"budget": 2, "lower": ["log(2) + log(3)", 0], "upper": ["log(6)", 1]}),
+    ],
+)
+def test_an_infinite_utility_at_a_bound_is_refused(u, options):
+    with pytest.raises(sa.AssumptionError, match="u is \\+∞ at"):
+        sa.solve(u, [1, 2], **options)
+
+
+def test_an_optimum_at_an_end_without_a_known_slope_is_refused():
+    with pytest.raises(sa.PrecisionError, match="undecided"):
+        sa.solve("beta(1/2, -k) + sqrt(k)", [7, "1e-6"], upper="1/2", costs=5, price=2, digits=20)

@@ -12,6 +12,7 @@ import sympy as sp
 from symalloc.errors import AssumptionError
 from symalloc.evaluate.balls import ball
 from symalloc.evaluate.functions import STAIRCASES, SWITCHES
+from symalloc.evaluate.intervals import INFINITY
 from symalloc.evaluate.program import Opaque, X
 from symalloc.formats.notation import brief, prose, shortened, text
 from symalloc.model.utility import Utility, formula_of
@@ -202,7 +203,12 @@ def doubt_at_point(utility: Utility, values: tuple[sp.Expr, ...], point: sp.Expr
     """An item that cannot move needs no shape, but its utility still enters U."""
     if not all(node.is_analytic() for node in formula_of(utility).atoms(Opaque)):
         return f"The integral in u = {brief(utility.expr)} could only be estimated."
-    if not utility_ball(utility, values, point).is_nan():
+    value = utility_ball(utility, values, point)
+    if value == INFINITY:
+        verdict = Verdict(False, prose("u is +∞ at κ = {}.", point), (point,))
+        remedy = "Keep it away with its bounds, or correct u."
+        raise AssumptionError(f"{verdict.reason} With {who} there, no allocation is the best. {remedy}", verdict)
+    if not value.is_nan():
         return None
     if point and is_undefined_at(formula_of(utility, values), point):
         verdict = Verdict(False, prose("u is not a finite real number at κ = {}.", point), (point,))

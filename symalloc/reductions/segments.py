@@ -185,8 +185,12 @@ def _cut_ranges(problem: Problem, groups: list[Group], most_spent: sp.Expr) -> s
     return cut if isinstance(problem.goal, Budget) else set()
 
 
+def _can_move(group: Group) -> bool:
+    return group.high is sp.oo or ordered(group.low, group.high) != 0
+
+
 def _doubts_of_fixed_items(problem: Problem, groups: list[Group]) -> list[str]:
-    fixed = {(g.item.utility, g.item.values, g.low): g for g in groups if g.item.p and g.low == g.high}
+    fixed = {(g.item.utility, g.item.values, g.low): g for g in groups if g.item.p and not _can_move(g)}
     for utility, values, low in fixed:
         if low == 0:
             refuse_jump_at_zero(utility, values)
@@ -198,7 +202,7 @@ def _by_curve(groups: list[Group]) -> list[list[Group]]:
     """The groups that can move, gathered by utility and parameters. Those with p = 0 go together."""
     curves: dict[tuple[object, ...], list[Group]] = {}
     for group in groups:
-        if group.low is not group.high and ordered(group.low, group.high) != 0:
+        if _can_move(group):
             curve = (group.item.utility, group.item.values) if group.item.p else ()
             curves.setdefault(curve, []).append(group)
     return list(curves.values())
@@ -236,7 +240,7 @@ def _own_support(problem: Problem, group: Group, rising: bool) -> Support:
             raise
     group.low = floor
     if ordered(floor, group.high) == 0:
-        return Support((), {})
+        return Support((), {}, doubt_at_point(item.utility, item.values, floor, who))
     return own_support(item.utility, item.values, floor, group.high, rising, who)
 
 

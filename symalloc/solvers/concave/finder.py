@@ -12,7 +12,7 @@ import sympy as sp
 from symalloc.errors import PrecisionError
 from symalloc.evaluate.multiprecision import MPMATH
 from symalloc.model.goals import Target
-from symalloc.precision import doublings, working_bits
+from symalloc.precision import doublings, mp, working_bits
 from symalloc.reductions.segments import ConcaveProblem, Place
 from symalloc.solvers.concave.bracketing import Bracketing
 from symalloc.solvers.concave.candidate import Candidate
@@ -30,6 +30,8 @@ FIRST_BRACKET_BITS = 64
 FIRST_GUARD_BITS = 24
 ONE_STEP_BITS = 80
 """What one Newton step from a float64 start gives."""
+MAX_BITS_AT_UNKNOWN_END = 256
+"""No more precision is spent on a point that so many bits cannot tell from an end where f has no known limit."""
 
 
 def candidates(concave: ConcaveProblem, bits: int) -> Iterator[Candidate]:
@@ -38,6 +40,8 @@ def candidates(concave: ConcaveProblem, bits: int) -> Iterator[Candidate]:
     if start is not None:
         yield from _from_floats(concave, start, known, bits)
     for coarse in doublings(FIRST_BRACKET_BITS, bits + concave.problem.max_extra_bits):
+        if coarse > MAX_BITS_AT_UNKNOWN_END and start is not None and _is_at_unknown_end(concave, start):
+            return
         try:
             bracketing = Bracketing(concave, coarse, start)
             if known is not None:
@@ -53,6 +57,17 @@ def candidates(concave: ConcaveProblem, bits: int) -> Iterator[Candidate]:
             start = None
         except (ArithmeticError, TypeError):  # f is not real somewhere, which only an undecided utility allows
             return
+
+
+@working_bits(MAX_BITS_AT_UNKNOWN_END)
+def _is_at_unknown_end(concave: ConcaveProblem, candidate: Candidate) -> bool:
+    """Whether the search has run into such an end. The segment is then likely to be full, which cannot be proved."""
+    for index, point in candidate.points.items():
+        segment = concave.segments[index]
+        is_at_end = point > MPMATH.number(segment.high) * (1 - mp.ldexp(1, 16 - MAX_BITS_AT_UNKNOWN_END))
+        if is_at_end and segment.threshold(Place.HIGH).is_nan():
+            return True
+    return False
 
 
 def _float_start(concave: ConcaveProblem) -> Candidate | None:
