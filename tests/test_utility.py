@@ -292,3 +292,43 @@ def test_a_bessel_function_of_a_falling_argument_stays_real():
 def test_orders_out_of_reach(source):
     with pytest.raises(sa.InputError, match="order"):
         sa.Utility(source)
+
+
+@pytest.mark.parametrize(
+    ("formula", "point", "slope"),
+    [
+        ("min(k, exp(sqrt(a - 1)))", 1, 1),
+        ("max(3k - 2, k, exp(sqrt(a - 1)), k/2)", 1, 0),
+        ("abs(k - exp(sqrt(a - 1)))", 1, -1),
+        ("log(k - 1) + Piecewise((2k, k < 3), (k + 3, True))", 3, sp.Rational(5, 2)),
+        ("log(k - 1) + Piecewise((k + 3, k >= 3), (2k, True))", 3, sp.Rational(5, 2)),
+        ("log(k - 1) + k floor(k) + k ceil(5 - k)", 3, sp.Rational(11, 2)),
+        ("log(k - 1) + max(k floor(k/2), k)", 2, 2),
+        ("log(k - 1) + k ceil((k - 2)^2)", 2, sp.nan),
+    ],
+)
+def test_the_marginal_is_the_left_slope_at_a_joint_that_cannot_be_located(formula, point, slope):
+    u = sa.Utility(formula)
+    assert u.marginal.subs(dict.fromkeys(u.parameters, 1)).subs(u.var, point) == slope
+
+
+def test_signs_of_switches_in_the_parameters():
+    r, p = sp.Symbol("r", real=True), sp.Symbol("p", positive=True)
+    assert [sign(e) for e in (sp.Abs(r) + 1, sp.Max(p, 1), sp.Min(p, 1), sp.Min(r, 1) - 2)] == [1, 1, 1, -1]
+    assert [sign(e) for e in (sp.Abs(r), sp.Max(r, 0), sp.Min(r, 1), sp.floor(p))] == [None] * 4
+    assert sign(sp.floor(1 / (2 + p), evaluate=False)) == 0
+
+
+def test_a_root_of_a_number_with_a_large_square_factor():
+    root = substitute(X ** sp.Rational(37, 100), {X: sp.Integer(6 * 1000003**2)})
+    assert all(type(number.p) is int for number in root.atoms(sp.Rational))
+    assert float(root) == pytest.approx((6 * 1000003**2) ** 0.37, rel=1e-14)
+
+
+def test_substitution_respects_the_variable_of_an_integral():
+    a, b = sp.symbols("a b", positive=True)
+    assert substitute(sp.Integral(a, (a, 0, a)), {a: sp.Integer(4)}).doit() == 8
+    assert substitute(sp.Integral(a * b, (a, 0, 2)), {b: a}).doit() == 2 * a
+    u = -sp.Integral(sp.exp(-a * sa.kappa), (a, 0, a))
+    assert sa.analyze(u, 1, params={"a": 2}).increasing.holds
+    assert float(sa.solve(u, [1], 1, params={"a": 2}).value) == pytest.approx(math.expm1(-2), rel=1e-14)

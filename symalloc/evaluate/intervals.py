@@ -112,6 +112,8 @@ class Interval:
             return -self
         return Interval.spanning([(ZERO, False), (-self).ends[1], self.ends[1]])
 
+    __abs__ = magnitude
+
 
 WHOLE_LINE = Interval(MINUS_INFINITY, INFINITY, True, True)
 
@@ -207,6 +209,14 @@ class Intervals(Target):
 
     def quotient(self, top: Interval, bottom: Interval) -> Interval:
         return top * bottom.reciprocal()
+
+    def maximum(self, *args: Interval) -> Interval:
+        lower = max(args, key=lambda x: x.low)
+        whole = Interval.spanning(end for x in args for end in x.ends)
+        return Interval(lower.low, whole.high, lower.low_open, whole.high_open)
+
+    def minimum(self, *args: Interval) -> Interval:
+        return -self.maximum(*(-x for x in args))
 
 
 INTERVALS = Intervals()

@@ -12,16 +12,19 @@ from symalloc.proof.ends import limit
 from symalloc.proof.pieces import formula_beside, split
 from symalloc.proof.region import Region
 from symalloc.symbolic.factoring import tidy
+from symalloc.symbolic.left_slope import left_slope
 
 
 def marginal_of(utility: sp.Expr) -> sp.Expr:
-    """f, with the slope on the left at each joint that can be located. If it fails its test, it stays a Derivative."""
+    """f, with the slope on the left at each joint. If it is too tangled or fails its test, it stays a Derivative."""
     pieces = split(utility, Region()) if utility.has(*SWITCHES) else ()
     if pieces and all(piece.is_analytic for piece in pieces):
         slope = sp.Piecewise(*((tidy(piece.expr.diff(X)), piece.region.high >= X) for piece in pieces))
         regions = [piece.region for piece in pieces]
     else:
-        slope, regions = _slope_between_joints(utility), [Region()]
+        slope, regions = _slope_anywhere(utility), [Region()]
+    if slope is None:
+        return sp.Derivative(utility, X)
     try:
         for region in regions:
             check_formula(utility, region, SLOPE, slope)
@@ -31,13 +34,10 @@ def marginal_of(utility: sp.Expr) -> sp.Expr:
     return slope
 
 
-def _slope_between_joints(utility: sp.Expr) -> sp.Expr:
-    # SymPy has no derivative for a floor or a ceiling, which is constant between its jumps.
-    constants = {node: sp.Dummy(real=True) for node in utility.atoms(sp.floor, sp.ceiling)}
-    slope = utility.xreplace(constants).diff(X)
-    if not slope.has(*SWITCHES):
-        slope = sp.powsimp(tidy(slope), combine="exp")
-    return slope.xreplace({constant: node for node, constant in constants.items()})
+def _slope_anywhere(utility: sp.Expr) -> sp.Expr | None:
+    if utility.has(*SWITCHES):
+        return left_slope(utility)
+    return sp.powsimp(tidy(utility.diff(X)), combine="exp")
 
 
 def marginal_limit_at_zero(utility: sp.Expr) -> sp.Expr | None:

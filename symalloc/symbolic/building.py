@@ -17,6 +17,7 @@ from symalloc.evaluate.functions import DEFINED_BY_OTHERS, FUNCTIONS, STAIRCASES
 from symalloc.evaluate.program import Held, Opaque, X
 from symalloc.formats.notation import brief
 from symalloc.precision import working_bits
+from symalloc.symbolic.repairs import repair_integer_roots
 
 MAX_EXACT_POWER_BITS = 400_000
 MAX_EXACT_ROOT = 1000
@@ -27,6 +28,8 @@ LARGEST_ARGUMENT = 2**64
 MAX_GAMMA_ORDER = 10**6
 _FACTORIAL_LIKE = (sp.gamma, sp.loggamma, sp.polygamma, sp.factorial, sp.beta)
 _SIGN_READERS = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
+
+repair_integer_roots()
 
 
 class NotComparableError(InputError, TypeError):
@@ -217,10 +220,12 @@ def hold_misjudged(expr: Any) -> Any:
 
 
 def substitute(expr: sp.Expr, values: Mapping[Any, sp.Expr]) -> sp.Expr:
-    """Replace whole nodes, all at once."""
+    """Replace whole nodes, all at once. An integral's own variable is another than the symbol of that name outside."""
     done = dict(values)
 
     def walk(node: sp.Basic) -> sp.Basic:
+        if node not in done and isinstance(node, sp.Integral) and _has_clash(node, values):
+            done[node] = substitute(_with_fresh_variables(node), values)
         if node not in done:
             args = [walk(arg) for arg in node.args]
             unchanged = all(new is old for new, old in zip(args, node.args, strict=True))
@@ -228,6 +233,24 @@ def substitute(expr: sp.Expr, values: Mapping[Any, sp.Expr]) -> sp.Expr:
         return done[node]
 
     return walk(expr)
+
+
+def _has_clash(integral: sp.Integral, values: Mapping[Any, sp.Expr]) -> bool:
+    """Whether a variable of integration would be replaced, or would capture a symbol in a value."""
+    entering = (sp.S(values[symbol]).free_symbols for symbol in integral.free_symbols if symbol in values)
+    return not set(values).union(*entering).isdisjoint(integral.bound_symbols)
+
+
+def _with_fresh_variables(integral: sp.Integral) -> sp.Expr:
+    """Renamed from the inside out. The limits of an integral lie outside the scope of its variable."""
+    renamed = integral.function
+    for variable, *ends in integral.limits:
+        if ends:
+            fresh = sp.Dummy(variable.name, **variable.assumptions0)
+            renamed = sp.Integral(renamed.xreplace({variable: fresh}), (fresh, *ends))
+        else:
+            renamed = sp.Integral(renamed, variable)
+    return renamed
 
 
 @lru_cache(maxsize=4096)

@@ -9,12 +9,13 @@ from flint import fmpq, fmpz
 
 from symalloc.evaluate.balls import MAX_CANCELLED_BITS, ball, sign_of_ball
 from symalloc.evaluate.crossing import Root
-from symalloc.evaluate.functions import FUNCTIONS
+from symalloc.evaluate.functions import FUNCTIONS, STAIRCASES, SWITCHES
 from symalloc.evaluate.intervals import Interval, enclose
 from symalloc.evaluate.program import Held, Opaque, X
 from symalloc.precision import DEFAULT_BITS, doublings, working_bits
 from symalloc.symbolic.building import build, height, size, varies
 from symalloc.symbolic.factoring import factored, factors
+from symalloc.symbolic.switches import resolve
 
 Box = tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]
 """Closed ranges for some parameters. The others have their declared ranges."""
@@ -93,12 +94,21 @@ def _sign_over_parameters(value: sp.Expr, box: Box) -> int | None:
     def strict_sign(expr: sp.Expr) -> int | None:
         return enclose(expr, intervals_of(box)).strict_sign if expr.free_symbols else sign(expr)
 
+    if any(switch.free_symbols for switch in value.atoms(*SWITCHES)):
+        return _sign_with_switches(value, box)
     if direct := strict_sign(value):
         return direct
     signs = [(strict_sign(f.expr), f.exponent) for f in factors(value)]
     if all(s for s, _ in signs):
         return math.prod(s ** abs(n) for s, n in signs if s)
     return 0 if is_zero(value) else None
+
+
+def _sign_with_switches(value: sp.Expr, box: Box) -> int | None:
+    """That of the one formula in force, if there is one. Otherwise intervals can still bound Min, Max and Abs."""
+    if (smooth := resolve(value, lambda decider: sign(decider, box))) is not None:
+        return sign(smooth, box)
+    return None if value.has(sp.Piecewise, *STAIRCASES) else enclose(value, intervals_of(box)).strict_sign
 
 
 def is_zero(expr: sp.Expr) -> bool:
