@@ -260,7 +260,6 @@ def test_a_jump_at_zero_is_refused_and_a_filled_gap_is_not(solver):
         ("1/k", {"budget": 0}),
         (["1/k", "log(k)"], {"budget": 0}),
         (["1/k", "k"], {"price": 2, "upper": [0, 1]}),
-        (["1/(1 - k)^2", "k"], {"budget": 2, "upper": 1}),
         (["1/(log(6) - k)^2", "k"], {"budget": 2, "lower": ["log(2) + log(3)", 0], "upper": ["log(6)", 1]}),
     ],
 )
@@ -272,3 +271,9 @@ def test_an_infinite_utility_at_a_bound_is_refused(u, options):
 def test_an_optimum_at_an_end_without_a_known_slope_is_refused():
     with pytest.raises(sa.PrecisionError, match="undecided"):
         sa.solve("beta(1/2, -k) + sqrt(k)", [7, "1e-6"], upper="1/2", costs=5, price=2, digits=20)
+
+
+@pytest.mark.parametrize("u", ["1/(1 - k)", "1/(1 - k)^2", "tan(pi k/2)"])
+def test_an_item_that_the_others_force_onto_a_pole_is_refused(u):
+    with pytest.raises(sa.AssumptionError, match="not a finite real number at κ = 1"):
+        sa.solve([u, "k"], [1, 2], 2, upper=1)

@@ -17,10 +17,12 @@ from symalloc.evaluate.intervals import MINUS_INFINITY
 from symalloc.formats.notation import brief
 from symalloc.model.goals import Budget, Goal
 from symalloc.model.problem import Item, Problem, spending
+from symalloc.model.utility import formula_of
 from symalloc.precision import lazy
 from symalloc.proof.composition import SLOPE
 from symalloc.proof.pieces import Piece
 from symalloc.proof.region import Region
+from symalloc.proof.witnesses import is_undefined_at
 from symalloc.reductions.assumptions import Support, doubt_at_point, own_support, refuse_jump_at_zero, wide_support
 from symalloc.reductions.branch import Branch
 from symalloc.symbolic.constants import compare, sign, total
@@ -236,12 +238,18 @@ def _own_support(problem: Problem, group: Group, rising: bool) -> Support:
         return own_support(item.utility, item.values, group.low, group.high, rising, who)
     except AssumptionError:
         floor = _forced_floor(problem, group)
-        if floor is None:
+        if floor is None or _is_forced_onto_pole(group, floor):
             raise
     group.low = floor
     if ordered(floor, group.high) == 0:
         return Support((), {}, doubt_at_point(item.utility, item.values, floor, who))
     return own_support(item.utility, item.values, floor, group.high, rising, who)
+
+
+def _is_forced_onto_pole(group: Group, floor: sp.Expr) -> bool:
+    """A held item's u is the limit from above, which at its upper bound may differ from the one that it can reach."""
+    item = group.item
+    return ordered(floor, group.high) == 0 and is_undefined_at(formula_of(item.utility, item.values), floor)
 
 
 def _forced_floor(problem: Problem, group: Group) -> sp.Expr | None:
