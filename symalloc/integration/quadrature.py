@@ -17,7 +17,7 @@ from symalloc.evaluate.floats import FLOATS
 from symalloc.evaluate.functions import SWITCHES, entry_for
 from symalloc.evaluate.intervals import INFINITY, INTERVALS, ZERO, Interval, enclose
 from symalloc.evaluate.multiprecision import MPMATH
-from symalloc.evaluate.noise import NOISY, Noisy
+from symalloc.evaluate.noise import NOISY, Noisy, propagated
 from symalloc.evaluate.program import Opaque, Target, X, compiled
 from symalloc.evaluate.special import composed
 from symalloc.formats.notation import brief
@@ -137,13 +137,20 @@ class Quadrature(Opaque):
         if target is FLOATS:
             return lambda x: integrand.in_floats(1.0 if x is None else x, values)[0]
         if target is NOISY:
-            return lambda x: Noisy(*integrand.in_floats(1.0 if x is None else x.value, [v.value for v in values]))
+            return lambda x: _with_noise(integrand, Noisy(1.0, 0.0) if x is None else x, values)
         return lambda _: target.number(sp.nan)
 
 
 def with_integrals(expr: sp.Expr) -> sp.Expr:
     """The expression with a plain SymPy `Integral` for each `Quadrature`."""
     return expr.xreplace({node: node.as_integral() for node in expr.atoms(Quadrature)})
+
+
+def _with_noise(integrand: Integrand, x: Noisy, values: Sequence[Noisy]) -> Noisy:
+    """The error of the rule, and what the errors of κ and of the parameters add to it."""
+    rule_error = integrand.in_floats(x.value, [value.value for value in values])[1]
+    carried = propagated(lambda kappa, *parameters: integrand.in_floats(kappa, parameters)[0], x, *values)
+    return Noisy(carried.value, carried.error + rule_error)
 
 
 def _is_fractional_power(factor: sp.Expr) -> bool:

@@ -5,16 +5,17 @@ one, and a number that is the same throughout is a scalar.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from symalloc.evaluate.floats import Array
 from symalloc.evaluate.given import Constants, Given
-from symalloc.model.goals import Budget
+from symalloc.model.exact import exact
+from symalloc.model.goals import Budget, Target
 from symalloc.model.problem import Problem, make_problem
 from symalloc.model.utility import Utility
 from symalloc.symbolic.constants import compare
@@ -28,6 +29,8 @@ MAX_SIZE_SIDE_BY_SIDE = 2000
 Selection: TypeAlias = slice | np.ndarray
 """Some items or some problems: a slice, or an array of indices."""
 EVERY = slice(None)
+GoalKind: TypeAlias = Literal["budget", "ceiling", "price", "target"]
+"""A budget is spent exactly, and a ceiling is one that need not be."""
 
 
 def rows(array: Array, items: Selection) -> Array:
@@ -55,7 +58,8 @@ class Batch:
     Attributes:
         shape: The shape of the result: the caller's axes of problems, and then the items.
         utilities: The items that have each utility, as a range or an array of indices.
-        amount: The budget of each problem, or its price if `has_price`.
+        amount: The budget, ceiling, price or target of each problem, as `goal` says.
+        step: Each κ is a whole multiple of this. It is ∞ for a continuous item, and None if all are.
         size: The number of items in a problem.
         count: The number of problems.
         rounding: The relative error in a sum of what the items of one problem spend.
@@ -69,13 +73,49 @@ class Batch:
     cost: Given
     params: dict[sp.Symbol, Given]
     amount: Given
-    has_price: bool
+    goal: GoalKind
+    step: Given | None = None
 
     def __post_init__(self) -> None:
         self.size, self.count = self.shape[-1], math.prod(self.shape[:-1])
         # NumPy adds problems that lie side by side row after row, and only a lone problem pairwise.
         self.rounding = (8 + min(self.size, MAX_SIZE_SIDE_BY_SIDE) // 4) * EPSILON
         self.least_spending = self.spending(self.lower.floats)
+
+    @property
+    def has_price(self) -> bool:
+        return self.goal == "price"
+
+    @property
+    def has_budget(self) -> bool:
+        return self.goal in ("budget", "ceiling")
+
+    def with_budgets(self, problems: Selection, budgets: Array) -> "Batch":
+        """Some of the problems, with every item continuous and with these budgets to spend exactly."""
+
+        def part(given: Given) -> Given:
+            return given.rearranged(lambda array: columns(array, problems))
+
+        inputs = map(part, (self.p, self.lower, self.upper, self.cost))
+        params = {symbol: part(values) for symbol, values in self.params.items()}
+        p, lower, upper, cost = inputs
+        return Batch((len(budgets), self.size), self.utilities, p, lower, upper, cost, params, Given(budgets), "budget")
+
+    def spread(self, array: Array) -> Array:
+        """A view of the array with one entry for each item and problem."""
+        return np.broadcast_to(array, (self.size, self.count))
+
+    def are_like(self, model: Array, inputs: Iterable[Given]) -> Array:
+        """Whether each item has exactly the utility, the parameters and the `inputs` of its problem's item `model`."""
+        kinds = np.empty((self.size, 1), int)
+        for kind, members in enumerate(self.utilities.values()):
+            kinds[as_selection(members)] = kind
+        alike = np.ones((self.size, self.count), bool)
+        for given in (Given(kinds), *inputs, *self.params.values()):
+            if given.floats.ndim:
+                numbers = self.spread(given.floats if given.exact is None else given.exact)
+                alike &= numbers == numbers[model, np.arange(self.count)]
+        return alike
 
     def slack(self, problems: Selection = EVERY) -> Array:
         """The budget that is left when every item is at its lower bound."""
@@ -90,7 +130,7 @@ class Batch:
 
     def forces_an_item_up(self) -> bool:
         """Whether in some problem the upper bounds of the others keep an item above its own lower bound."""
-        if self.has_price:
+        if self.goal != "budget":
             return False
         slack = self.slack()
         room = np.minimum(self.cost.floats * (self.upper.floats - self.lower.floats), 2 * slack)
@@ -139,16 +179,21 @@ class Batch:
         utilities = [utility_of[item] for item in range(self.size)]
         bounds = {"lower": own(self.lower), "upper": own(self.upper), "costs": own(self.cost)}
         params = {symbol: own(values) for symbol, values in self.params.items()}
-        at_a_price = make_problem(utilities, own(self.p), price=own(self.amount)[0], params=params, **bounds)
+        steps = None if self.step is None else [None if step in (math.inf, sp.oo) else step for step in own(self.step)]
+        amount = exact(own(self.amount)[0], f"The {self.goal}")
+        price = amount if self.has_price else 0
+        at_a_price = make_problem(utilities, own(self.p), price=price, params=params, step=steps, **bounds)
         if self.has_price:
             return at_a_price
+        if self.goal == "target":
+            return replace(at_a_price, goal=Target(amount))
         # The budget was found feasible in floats. If it misses the sum of the bounds by rounding, it means that sum.
-        budget = at_a_price.goal.amount
+        budget, is_ceiling = amount, self.goal == "ceiling"
         if compare(budget, at_a_price.least_spending) == -1:
             budget = at_a_price.least_spending
-        elif compare(budget, at_a_price.most_spending) == 1:
+        elif not is_ceiling and compare(budget, at_a_price.most_spending) == 1:
             budget = at_a_price.most_spending
-        return replace(at_a_price, goal=Budget(budget))
+        return replace(at_a_price, goal=Budget(budget, is_ceiling))
 
 
 def as_selection(members: range | np.ndarray) -> Selection:

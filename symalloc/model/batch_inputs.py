@@ -11,10 +11,10 @@ from symalloc.errors import InputError
 from symalloc.evaluate.floats import FLOATS, Array
 from symalloc.evaluate.given import Given
 from symalloc.formats.notation import brief
-from symalloc.model.batch import Batch
+from symalloc.model.batch import Batch, GoalKind
 from symalloc.model.exact import exact
 from symalloc.model.feasibility import crossed_bounds, excluded_budget
-from symalloc.model.goals import check_budget_or_price
+from symalloc.model.goals import Budget, Price, read_goal
 from symalloc.model.inputs import Numbers, ParamArrays, Utilities
 from symalloc.model.labelled_arrays import Alignment, Labels, labelled_array
 from symalloc.model.problem import is_sequence, read_utilities
@@ -27,20 +27,30 @@ ITEM_AXIS = -1
 
 def make_batch(
     u: Utilities, p: Numbers, budget: Numbers | None, params: ParamArrays | None, lower: Numbers | None,
-    upper: Numbers | None, costs: Numbers, price: Numbers | None,
+    upper: Numbers | None, costs: Numbers, price: Numbers | None, target: Numbers | None, spend: object,
+    step: Numbers | None,
 ) -> Batch:  # fmt: skip
     """The batch that the arguments of `solve_array` state. Raises `InputError` or `InfeasibleError`."""
-    check_budget_or_price(budget, price)
     reader = _Reader(p)
-    amount_name = "budget" if price is None else "price"
-    amount = reader.per_problem(budget if price is None else price, amount_name)
+    amounts = {"budget": budget, "price": price, "target": target}
+    amount_name = next((name for name, value in amounts.items() if value is not None), "budget")
+    goal = _goal_kind(budget, price, target, spend, has_steps=False)
+    amount = reader.per_problem(amounts[amount_name], amount_name)
     inputs = {
         "p": reader.weights,
         "lower": reader.per_item(lower, "lower", default=sp.S.Zero),
         "upper": reader.per_item(upper, "upper", default=sp.oo),
         "costs": reader.per_item(costs, "costs"),
     }
-    _check_range(amount.floats, amount_name)
+    if step is not None:
+        inputs["step"] = _read_steps(step, reader)
+    has_steps = step is not None and bool(np.isfinite(inputs["step"].floats).any())
+    if has_steps:
+        goal = _goal_kind(budget, price, target, spend, has_steps)
+    if goal == "target":
+        _check_each(amount.floats, amount_name, np.isfinite(amount.floats), "finite")
+    else:
+        _check_range(amount.floats, amount_name)
     _check_range(inputs["lower"].floats, "lower")
     _check_range(inputs["upper"].floats, "upper", most=math.inf)
     _check_range(inputs["costs"].floats, "costs", least=math.ulp(0))
@@ -53,12 +63,34 @@ def make_batch(
 
     named = [*inputs.items(), *((symbol.name, given) for symbol, given in values.items())]
     shape = _common_shape(named, amount_name, amount.floats)
-    weights, lowers, uppers, unit_costs = (_laid_out(given, shape) for given in inputs.values())
+    weights, lowers, uppers, unit_costs = (_laid_out(inputs[name], shape) for name in ("p", "lower", "upper", "costs"))
+    steps = _laid_out(inputs["step"], shape) if has_steps else None
     values = {symbol: _laid_out(given, shape) for symbol, given in values.items()}
     amount = _one_per_problem(amount, shape)
-    batch = Batch(shape, utilities, weights, lowers, uppers, unit_costs, values, amount, price is not None)
+    batch = Batch(shape, utilities, weights, lowers, uppers, unit_costs, values, amount, goal, steps)
     _check_feasible(batch)
     return batch
+
+
+def _goal_kind(
+    budget: Numbers | None, price: Numbers | None, target: Numbers | None, spend: object, has_steps: bool
+) -> GoalKind:
+    """By the rules of `solve`, which ask only which amounts are given."""
+    budget, price, target = (None if amount is None else sp.S.One for amount in (budget, price, target))
+    goal = read_goal(budget, price, target, spend, has_steps)
+    if isinstance(goal, Budget):
+        return "ceiling" if goal.is_ceiling else "budget"
+    return "price" if isinstance(goal, Price) else "target"
+
+
+def _read_steps(step: Numbers, reader: "_Reader") -> Given:
+    """None, for a continuous item, is kept as ∞."""
+    cells = reader.cells(step, "step")
+    steps = _given(cells, "step", default=sp.oo)
+    is_none = np.vectorize(lambda cell: cell is None, otypes=[bool])(cells) if cells.dtype == object else False
+    is_fine = (steps.floats > 0) & (np.isfinite(steps.floats) | is_none)
+    _check_each(steps.floats, "step", is_fine, "a finite number above zero, or None")
+    return steps
 
 
 class _Reader:
@@ -232,13 +264,18 @@ def _check_feasible(batch: Batch) -> None:
         problem, item = np.argwhere(np.broadcast_to(is_crossed, shape).T)[0]
         lower, upper = (np.broadcast_to(bound.floats, shape)[item, problem] for bound in (batch.lower, batch.upper))
         raise crossed_bounds(f"item {item} of {batch.name(problem)}", lower, upper)
-    if batch.has_price:
+    if not batch.has_budget:
         return
     budget = batch.amount.floats
     least, most = batch.least_spending, batch.spending(batch.upper.floats)
     rounding = batch.rounding * budget
-    is_excluded = (least > budget + rounding) | (most < budget - rounding)
+    is_excluded = least > budget + rounding
+    if batch.goal == "budget":
+        is_excluded |= most < budget - rounding
     if is_excluded.any():
         index = int(np.argmax(is_excluded))
         least, most = (np.broadcast_to(total, budget.shape)[index] for total in (least, most))
-        raise excluded_budget(budget[index], least, most, where=batch.name(index))
+        remedy = "Change the budget or the bounds."
+        if most < budget[index]:
+            remedy += ' With spend="at_most", the rest is left unspent.'
+        raise excluded_budget(budget[index], least, most, where=batch.name(index), remedy=remedy)

@@ -1,10 +1,11 @@
-"""Check once for a whole batch that a utility is increasing and concave wherever its items can reach.
+"""Check once for a whole batch that a utility is increasing and concave, or S-shaped, wherever its items can reach.
 
 One proof for the whole family is tried first, and then one over the range of the parameters. If both fail, each
 distinct set of values is checked on its own.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,16 @@ import sympy as sp
 from symalloc.evaluate.floats import Array
 from symalloc.evaluate.functions import SWITCHES
 from symalloc.evaluate.given import Given
+from symalloc.evaluate.program import Opaque, X
 from symalloc.formats.notation import shortened, text
 from symalloc.model.batch import EPSILON, Batch, Items, as_selection
 from symalloc.model.exact import exact
 from symalloc.model.utility import Utility, formula_of
+from symalloc.proof.composition import CURVATURE, SLOPE, nth_derivative
 from symalloc.proof.pieces import Piece, split
+from symalloc.proof.prover import prover_for
 from symalloc.proof.region import Region
+from symalloc.proof.subdivision import chart_of
 from symalloc.reductions.assumptions import (
     Family,
     ledger_of,
@@ -27,10 +32,14 @@ from symalloc.reductions.assumptions import (
     refuse_jump_at_zero,
     wide_support,
 )
+from symalloc.symbolic.building import derivative, varies
+from symalloc.symbolic.factoring import factored, tidy
 
 MAX_SEPARATE_PROOFS = 64
 MIN_CASES_FOR_A_RANGE = 5
 """Fewer cases than this are quicker to prove one by one."""
+OVERREACH = 1.25
+"""An S-shape is established for this multiple of the budget, so that a search can bracket the whole of it."""
 
 
 class BatchSupport(NamedTuple):
@@ -90,6 +99,60 @@ def batch_support(batch: Batch, utility: Utility) -> BatchSupport:
     return BatchSupport(whole, doubt)
 
 
+def is_s_shaped(batch: Batch, utility: Utility) -> bool:
+    """Whether u is shown to be smooth, and convex and then concave, for every item. Either stretch may be missing.
+
+    This holds wherever f is positive at one point, which the caller must see to. f then has no zero.
+    """
+    formula = formula_of(utility)
+    if formula.has(*SWITCHES, Opaque) or utility.expr.has(sp.Piecewise, sp.Heaviside, sp.sign):
+        return False
+    if _has_one_peak(formula):
+        return True
+    items = batch.items(utility, as_selection(batch.utilities[utility]), copy=False)
+    cases = _distinct_cases(batch, items, OVERREACH)
+    if len(cases.low) > MAX_SEPARATE_PROOFS:
+        return False
+    return all(
+        high <= low or _bends_once(formula_of(utility, tuple(map(_exact, values))), Region(_exact(low), _exact(high)))
+        for values, low, high in zip(*cases, strict=True)
+    )
+
+
+def _is_smooth(formula: sp.Expr, region: Region) -> bool:
+    pieces = split(formula, region)
+    return len(pieces) == 1 and pieces[0].is_analytic
+
+
+@lru_cache(maxsize=256)
+def _has_one_peak(formula: sp.Expr) -> bool:
+    """Whether f′/f or κf′/f falls for all κ and all parameters, so that f′ changes sign at most once.
+
+    The first holds for the logistic and Gaussian curves, and the second for the Weibull and Naka–Rushton curves.
+    """
+    slope = factored(nth_derivative(formula, SLOPE))
+    if not varies(slope) or not _is_smooth(formula, Region()):
+        return False
+    terms = [tidy(derivative(factor) / factor) for factor in sp.Mul.make_args(slope)]
+    for scale in (X, sp.S.One):
+        falling = sp.Add(*(tidy(scale * term) for term in terms))
+        if _is_smooth(falling, Region()) and prover_for(-falling, Region(), False).increasing.holds:
+            return True
+    return False
+
+
+@lru_cache(maxsize=1024)
+def _bends_once(formula: sp.Expr, region: Region) -> bool:
+    """For one set of parameters, by charting the signs of f and f′."""
+    if not _is_smooth(formula, region):
+        return False
+    slopes, bends = (
+        [direction for _, direction in chart_of(nth_derivative(formula, order), region).stretches(region)]
+        for order in (SLOPE, CURVATURE)
+    )
+    return slopes == [1] and bends in ([1], [-1], [1, -1])
+
+
 def _exact(number: float) -> sp.Expr:
     return exact(number, "a value", infinite=True)
 
@@ -112,9 +175,9 @@ def _covers(family: Family, items: Items) -> bool:
     return bool(np.all(items.constants.noisy(family.start).greatest <= items.lower.floats * (1 + 8 * EPSILON)))
 
 
-def _distinct_cases(batch: Batch, items: Items) -> _Cases:
+def _distinct_cases(batch: Batch, items: Items, overreach: float = 1) -> _Cases:
     lower = items.lower.floats
-    affordable = math.inf if batch.has_price else lower + batch.slack() / items.cost.floats
+    affordable = lower + overreach * batch.slack() / items.cost.floats if batch.has_budget else math.inf
     reach = np.minimum(items.upper.floats, affordable)
     keys = [*items.constants.float_values, lower]
     if not any(map(np.ndim, keys)):

@@ -4,22 +4,32 @@ Problems are solved in float64, with an estimate of the error. Those that the es
 """
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Literal
 
 import numpy as np
+import sympy as sp
 
-from symalloc.errors import AssumptionError, PrecisionError, SymallocError
+from symalloc.errors import AssumptionError, InputError, PrecisionError, SymallocError
 from symalloc.evaluate.floats import Array
 from symalloc.evaluate.noise import Noisy
+from symalloc.formats.notation import brief
 from symalloc.model.batch import Batch
 from symalloc.model.batch_inputs import make_batch
 from symalloc.model.inputs import Numbers, ParamArrays, Utilities
-from symalloc.model.utility import Utility
+from symalloc.model.utility import Utility, formula_of
 from symalloc.precision import lazy, working_bits
-from symalloc.reductions.batch import BatchSupport, batch_support
+from symalloc.proof.pieces import Piece
+from symalloc.proof.region import Region
+from symalloc.reductions.batch import BatchSupport, batch_support, is_s_shaped
 from symalloc.results.allocation import Allocation
 from symalloc.results.solve import solve_problem, warn_if
 from symalloc.solvers.arrays.concave import FloatOptima, solve_concave
+from symalloc.solvers.arrays.goals import for_any_goal
+from symalloc.solvers.arrays.s_shaped.curves import seems_not_concave
+from symalloc.solvers.arrays.s_shaped.finder import solve_s_shaped
 from symalloc.solvers.arrays.tiles import Pieces
+from symalloc.solvers.arrays.units import in_whole_steps
 from symalloc.solvers.arrays.value import is_accurate, overall_utility
 
 MAX_REDONE_ITEMS = 50_000
@@ -34,10 +44,11 @@ class ArrayAllocation:
     Attributes:
         kappa: The allocation, with the items on its last axis. Each cᵢκᵢ is right to 4·10⁻¹² of `spent`, and a dropped
             item is exactly 0. The other fields have one entry for each problem.
-        multiplier: λ, to a relative error of 10⁻⁸: the price, or what the last unit of the budget gained.
+        multiplier: λ, to a relative error of 10⁻⁸: the price, or what the last unit of spending gained. It is
+            0 if a ceiling is not reached.
         spent: Σ cᵢκᵢ.
         value: U = Σ pᵢ uᵢ(κᵢ), to a relative error of 10⁻¹⁰.
-        redone: True for each problem whose κ and λ float64 could not settle, and which was solved in mpmath.
+        redone: True for each problem whose κ and λ float64 could not settle, and which `solve` solved instead.
 
     Example:
         >>> best = solve_array("sqrt(k)", [4, 3], [25, 100])
@@ -45,12 +56,15 @@ class ArrayAllocation:
         ([[16.0, 9.0], [64.0, 36.0]], [25.0, 50.0], [0.5, 0.25])
     """
 
-    def __init__(self, batch: Batch, pieces: Pieces, optima: FloatOptima, redone: dict[int, float]) -> None:
+    def __init__(
+        self, batch: Batch, pieces: Pieces, optima: FloatOptima, redone: dict[int, float], method: str
+    ) -> None:
         """`redone` has U for each problem that was solved in mpmath."""
         self._batch, self._pieces, self._redone_values = batch, pieces, redone
         self._spending_error = optima.spending_error
+        self._method = method
         problems = batch.shape[:-1]
-        spent = batch.spending(optima.kappa.T) if batch.has_price else batch.amount.floats.copy()
+        spent = batch.amount.floats.copy() if batch.goal == "budget" else batch.spending(optima.kappa.T)
         self.kappa: Array = optima.kappa.reshape(batch.shape)
         self.multiplier: Array = optima.multiplier.reshape(problems)
         self.spent: Array = spent.reshape(problems)
@@ -69,7 +83,7 @@ class ArrayAllocation:
             # At an optimum, an error in κ changes U only through the total that is spent.
             error += np.where(self._spending_error > 0, self.multiplier.ravel() * self._spending_error, 0.0)
             cancels = in_floats & ~is_accurate(Noisy(value, error))
-        for index, best in _solve_precisely(self._batch, np.flatnonzero(cancels)):
+        for index, best in _solve_precisely(self._batch, np.flatnonzero(cancels), self._method):
             value[index] = float(best.value)
         value[list(self._redone_values)] = list(self._redone_values.values())
         return value.reshape(self.spent.shape)
@@ -99,30 +113,41 @@ def solve_array(
     upper: Numbers | None = None,
     costs: Numbers = 1,
     price: Numbers | None = None,
+    target: Numbers | None = None,
+    spend: Literal["exactly", "at_most"] | None = None,
+    step: Numbers | None = None,
+    method: Literal["auto", "global"] = "auto",
 ) -> ArrayAllocation:
     """`solve` in float64, for many items and many problems at once.
 
     The last axis of `p`, the bounds, `costs` and each parameter is the items. Leading axes broadcast as separate
     problems, so a value for each problem has the shape (problems, 1). Mappings, Series and DataFrames are matched to
-    `p` by their labels, on both axes. A problem whose rounding error may be too large is solved again in mpmath.
+    `p` by their labels, on both axes. A problem that float64 cannot vouch for is solved again by `solve`.
 
     Args:
-        u: One utility for all items, or one for each. It must be increasing and concave where its items can reach.
+        u: One utility for all items, or one for each.
         p: The weights, which are zero or more and are never rescaled.
-        budget: What Σ cᵢκᵢ must equal. It has only the axes of the problems. Give this or `price`.
+        budget: What Σ cᵢκᵢ must equal. It has only the axes of the problems. Give this, `price` or `target`.
         params: The values of the utilities' parameters, by name or by symbol.
         lower: The least κ of each item.
         upper: The greatest κ of each item. None means no limit.
         costs: What one unit of κ costs for each item.
         price: Maximise U − price·Σ cᵢκᵢ instead. It has only the axes of the problems.
+        target: Find the least spending at which U ≥ target instead. It has only the axes of the problems.
+        spend: "exactly" spends the whole budget, and "at_most" makes it a ceiling. The default is "exactly", or
+            "at_most" if there are steps.
+        step: κᵢ must be a whole multiple of this. None leaves an item continuous.
+        method: "auto" is for utilities that are increasing and concave where their items can reach. "global" finds the
+            global optimum for any shape. It is fast for smooth S-shaped curves, and hands others to `solve`.
 
     Returns:
         An `ArrayAllocation`, with κ, λ, U and the spending of every problem.
 
     Raises:
         InputError: If an argument cannot be read, or the shapes or the labels do not fit together.
-        InfeasibleError: If the bounds of a problem exclude its budget, or its price leaves it unbounded.
-        AssumptionError: If a utility is shown not to be increasing and concave.
+        InfeasibleError: If the bounds of a problem exclude its budget, its price leaves it unbounded, or its target is
+            never reached.
+        AssumptionError: If a utility is shown not to have the shape that the method needs.
         PrecisionError: If the problems that float64 cannot settle hold more than 50,000 items in all.
 
     Warns:
@@ -131,37 +156,76 @@ def solve_array(
     Example:
         >>> solve_array("log(1 + k)", [2, 1], [1, 4]).kappa.round(12).tolist()
         [[1.0, 0.0], [3.0, 1.0]]
+        >>> solve_array("k^2/(k^2 + 9)", [1, 1], [4, 10], method="global").kappa.round(9).tolist()
+        [[4.0, 0.0], [5.0, 5.0]]
     """
+    if not isinstance(method, str) or method not in ("auto", "global"):
+        raise InputError(f"method is {brief(method)}, but in solve_array it must be 'auto' or 'global'.")
     with np.errstate(all="ignore"):
         with working_bits():
-            batch = make_batch(u, p, budget, params, lower, upper, costs, price)
-            supports = {utility: _support(batch, utility) for utility in batch.utilities if batch.count}
-        pieces = {utility: support.pieces for utility, support in supports.items() if support.pieces is not None}
-        optima = solve_concave(batch, pieces)
-        doubts = [support.doubt for support in supports.values()]
+            batch = make_batch(u, p, budget, params, lower, upper, costs, price, target, spend, step)
+        optima, pieces, doubts = _solve_in_floats(batch, method)
         values = {}
-        for index, best in _solve_precisely(batch, np.flatnonzero(~optima.is_accurate)):
+        for index, best in _solve_precisely(batch, np.flatnonzero(~optima.is_accurate), method):
             optima.kappa[index], optima.multiplier[index] = best.to_numpy(), float(best.multiplier)
             if not np.isfinite(optima.kappa[index]).all():
                 raise PrecisionError(f"The optimum of {batch.name(index)} is beyond the range of float64. Use solve.")
             values[index] = float(best.value)
             doubts.append(best.caveat)
-        result = ArrayAllocation(batch, pieces, optima, values)
+        result = ArrayAllocation(batch, pieces, optima, values, method)
     warn_if(next(filter(None, doubts), None))
     return result
 
 
+def _solve_in_floats(batch: Batch, method: str) -> tuple[FloatOptima, Pieces, list[str | None]]:
+    """Run the finder that suits the utilities, if there is one. Also returns what is in doubt about their shapes."""
+    if batch.count == 0:
+        return FloatOptima.unsolved(batch), {}, []
+    with working_bits():
+        supports = _concave_supports(batch, method)
+    pieces = {utility: support.pieces for utility, support in supports.items() if support.pieces is not None}
+    if len(pieces) == len(batch.utilities):
+        finder = partial(solve_concave, pieces=pieces)
+        optima = for_any_goal(batch, pieces, finder) if batch.step is None else in_whole_steps(batch, pieces, finder)
+        return optima, pieces, [support.doubt for support in supports.values()]
+    with working_bits():
+        are_s_shaped = method == "global" and batch.step is None and all(is_s_shaped(batch, u) for u in batch.utilities)
+    if not are_s_shaped:
+        return FloatOptima.unsolved(batch), pieces, []
+    pieces = {utility: (Piece(Region(), formula_of(utility)),) for utility in batch.utilities}
+    return for_any_goal(batch, pieces, solve_s_shaped), pieces, []
+
+
+def _concave_supports(batch: Batch, method: str) -> dict[Utility, BatchSupport]:
+    """What is known of each utility's concavity. Empty if the batch is not for the concave finder."""
+    if batch.step is not None and any(utility.expr.has(sp.uppergamma) for utility in batch.utilities):
+        return {}  # such a utility may have no derivative
+    if method == "auto":
+        return {utility: _support(batch, utility) for utility in batch.utilities}
+    if seems_not_concave(batch):
+        return {}
+    try:
+        supports = {utility: batch_support(batch, utility) for utility in batch.utilities}
+    except (AssumptionError, PrecisionError):
+        return {}
+    # The search needs no assumption, but it cannot evaluate integrals.
+    is_searchable = not any(utility.expr.has(sp.Integral) for utility in batch.utilities)
+    return {} if is_searchable and any(support.doubt for support in supports.values()) else supports
+
+
 def _support(batch: Batch, utility: Utility) -> BatchSupport:
-    """A utility may be refuted only below where the other items' bounds force it to be. `solve` can tell."""
+    """A utility may be refuted only where no optimum lies: below where the other items' bounds force it to be, or
+    beyond a peak if the budget need not be spent. `solve` can tell."""
     try:
         return batch_support(batch, utility)
     except AssumptionError:
-        if batch.count * batch.size <= MAX_REDONE_ITEMS and batch.forces_an_item_up():
+        may_stop_early = batch.goal in ("ceiling", "target")
+        if batch.count * batch.size <= MAX_REDONE_ITEMS and (may_stop_early or batch.forces_an_item_up()):
             return BatchSupport(pieces=None)
         raise
 
 
-def _solve_precisely(batch: Batch, problems: Array) -> Iterator[tuple[int, Allocation]]:
+def _solve_precisely(batch: Batch, problems: Array, method: str) -> Iterator[tuple[int, Allocation]]:
     """The index and the optimum of each of these problems."""
     if len(problems) * batch.size > MAX_REDONE_ITEMS:
         names = ", ".join(batch.name(index) for index in problems[:5])
@@ -174,7 +238,7 @@ def _solve_precisely(batch: Batch, problems: Array) -> Iterator[tuple[int, Alloc
     for index in problems.tolist():
         try:
             with working_bits():
-                best = solve_problem(batch.exact_problem(index), FLOAT_DIGITS)
+                best = solve_problem(batch.exact_problem(index), FLOAT_DIGITS, method)
         except AssumptionError as error:
             raise AssumptionError(f"In {batch.name(index)}: {error}", error.verdict) from None
         except SymallocError as error:

@@ -36,11 +36,15 @@ class FloatOptima(NamedTuple):
     spending_error: Array
     is_accurate: Array
 
+    @staticmethod
+    def unsolved(batch: Batch) -> "FloatOptima":
+        count = batch.count
+        return FloatOptima(np.empty((count, batch.size)), np.empty(count), np.zeros(count), np.zeros(count, bool))
+
 
 def solve_concave(batch: Batch, pieces: Pieces) -> FloatOptima:
     """If a utility has no `pieces`, no problem is solved."""
-    count = batch.count
-    optima = FloatOptima(np.empty((count, batch.size)), np.empty(count), np.zeros(count), np.zeros(count, bool))
+    optima = FloatOptima.unsolved(batch)
     if len(pieces) < len(batch.utilities):
         return optima
     for problems in batch.problem_tiles():

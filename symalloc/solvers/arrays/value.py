@@ -44,7 +44,7 @@ def overall_utility(batch: Batch, pieces: Pieces, kappa: Array, is_wanted: Array
         runs = []
         for utility, rows, _ in batch.item_tiles():
             items, x = batch.items(utility, rows, problems), np.ascontiguousarray(kappa[rows, problems])
-            runs.append(_Terms(utility, pieces.get(utility, ()), items, x))
+            runs.append(Terms(utility, pieces.get(utility, ()), items, x))
         total = _weighted_sum(runs, batch.rounding)
         needs_more = is_wanted[problems] & ~is_accurate(total, VALUE_TOLERANCE / 2)
         if needs_more.any():
@@ -55,7 +55,7 @@ def overall_utility(batch: Batch, pieces: Pieces, kappa: Array, is_wanted: Array
     return Noisy(value, error)
 
 
-class _Terms:
+class Terms:
     """u(κ) for some items that share a utility.
 
     Attributes:
@@ -142,7 +142,7 @@ def _in_arb(utility: Utility, x: Noisy, values: tuple[float | sp.Expr, ...]) -> 
     return Noisy(float(u), float(change.abs_upper()))
 
 
-def _weighted_sum(runs: list[_Terms], rounding: float) -> Noisy:
+def _weighted_sum(runs: list[Terms], rounding: float) -> Noisy:
     value = error = 0.0
     for terms in runs:
         p = terms.items.p.floats

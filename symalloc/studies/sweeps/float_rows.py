@@ -61,12 +61,12 @@ class _FloatGrid:
         # A single point goes in as a plain problem, so that its error names no place in a batch.
         position = grid.position(points if len(points) > 1 else points[0])
         p = self._weights(position, set_size)
-        limits = {
+        limits: dict[str, Any] = {
             name: np.array(grid.for_each_item(_as_floats(values).tolist(), set_size))
             for name, values in grid.bounds_and_costs.items()
         }
         params = {symbol: self.axes[name][position[name]][..., None] for symbol, name in grid.parameters.items()}
-        goal = {grid.goal: self.axes[grid.goal][position[grid.goal]]}
+        goal: dict[str, Any] = {grid.goal: self.axes[grid.goal][position[grid.goal]]}
         u = grid.utilities[0] if len(set(grid.utilities)) == 1 else grid.for_each_item(grid.utilities, set_size)
         steps = grid.for_each_item([None if step is None else FLOATS.number(step) for step in grid.steps], set_size)
         step = steps if grid.has_steps else None

@@ -1,0 +1,189 @@
+"""The items of some problems, each with its inflection, and the κ at which it has a given marginal value.
+
+Marginal values (p/c)·f are kept as logarithms. A slot is one item of one problem: an index into the flattened arrays.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symalloc.evaluate.floats import FLOATS, Array
+from symalloc.evaluate.functions import SWITCHES
+from symalloc.evaluate.noise import NOISY, ROUNDOFF, Noisy, rounded
+from symalloc.evaluate.program import Opaque
+from symalloc.model.batch import Batch, as_selection
+from symalloc.model.utility import Utility, formula_of
+from symalloc.precision import working_bits
+from symalloc.proof.pieces import Piece
+from symalloc.proof.region import Region
+from symalloc.proof.resource import is_linear
+from symalloc.reductions.batch import OVERREACH
+from symalloc.solvers.arrays.forms import LogForm, log_form, value_programs
+from symalloc.solvers.arrays.roots import falling_root
+from symalloc.solvers.arrays.value import Terms
+
+NEAR_ZERO = 1e-30
+"""f is read at this fraction of an item's range in place of κ = 0, where its formula may be 0/0."""
+MAX_DOUBLINGS = 100
+
+
+@working_bits()
+def _form(utility: Utility) -> LogForm:
+    return log_form(formula_of(utility), utility.parameters, False)
+
+
+def seems_not_concave(batch: Batch) -> bool:
+    """Whether a glance at the first few items and problems shows a u that bends upwards, which spares the prover."""
+    few = slice(0, 256)
+    for utility, members in batch.utilities.items():
+        if formula_of(utility).has(*SWITCHES, Opaque) or is_linear(formula_of(utility)):
+            continue
+        items = batch.items(utility, as_selection(members[few]), few, copy=False)
+        room = batch.slack(few) / items.cost.floats if batch.has_budget else 10.0
+        room = np.minimum(room, items.upper.floats - items.lower.floats)
+        x = items.lower.floats + room * np.array([1e-6, 0.01, 0.4])[:, None, None]
+        if np.any(_form(utility).rate.bind(FLOATS, items.constants.float_values)(x) < 0):
+            return True
+    return False
+
+
+class Curves:
+    """Each array has the items in rows and the problems in columns.
+
+    Attributes:
+        low: The lower bound.
+        top: The upper bound, or a κ that no optimum reaches if that is less. It is `low` where p = 0.
+        inflection: Where the convex stretch ends and the concave one begins. It may be `low` or `top`.
+        entry: The log marginal value at `low`.
+        peak: The same at the inflection.
+        exit: The same at `top`.
+        base: p·u at `low`.
+        is_sound: For each problem, whether all of these could be computed.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.p, self.low, self.upper, self.cost = (
+            np.ascontiguousarray(batch.spread(given.floats))
+            for given in (batch.p, batch.lower, batch.upper, batch.cost)
+        )
+        self.slots = np.arange(self.p.size).reshape(self.p.shape)
+        self._log_weight = np.log(self.p / self.cost)
+        self._forms = {utility: _form(utility) for utility in batch.utilities}
+        self._values = {
+            symbol: np.ascontiguousarray(batch.spread(given.floats)) if given.floats.ndim else given.floats
+            for symbol, given in batch.params.items()
+        }
+        self.top = np.where(self.p > 0, self._top(), self.low)
+        self.can_move = self.top > self.low
+        self._start = np.maximum(self.low, NEAR_ZERO * self.top)
+        self.inflection = self._inflection()
+        self.entry, self.peak, self.exit = (
+            self.log_marginal(np.maximum(x, self._start), self.slots)[0] for x in (self.low, self.inflection, self.top)
+        )
+        self.base = self.noisy_worth(self.low)
+        is_known = np.isfinite(self.peak + self.exit) & ~np.isnan(self.entry)
+        self.is_sound = ((is_known | (self.top == self.low)) & ~np.isnan(self.base.value)).all(0)
+
+    def _by_utility(self, evaluate: Callable[[Utility, list[Array], Array], Array], x: Array, slots: Array) -> Array:
+        """Two results for each point, from the utility and the parameters of its slot."""
+
+        def run(utility: Utility, own_x: Array, own_slots: Array) -> Array:
+            values = [self._values[symbol] for symbol in utility.parameters]
+            return evaluate(utility, [value.take(own_slots) if value.ndim else value for value in values], own_x)
+
+        if len(self._forms) == 1:
+            return run(next(iter(self._forms)), x, slots)
+        first, second = np.empty((2, *x.shape))
+        for utility, members in self.batch.utilities.items():
+            own = np.isin(slots // self.batch.count, members)
+            first[own], second[own] = run(utility, x[own], slots[own])
+        return first, second
+
+    def log_marginal(self, x: Array, slots: Array) -> tuple[Array, Array]:
+        """The log marginal value, and the rate at which κ grows as it falls, which is negative on a convex stretch."""
+        log_slope, rate = self._by_utility(
+            lambda utility, values, x: self._forms[utility].log_and_rate.bind(FLOATS, values)(x), x, slots
+        )
+        return log_slope + self._log_weight.take(slots), rate
+
+    def noisy_log_marginal(self, x: Array) -> Noisy:
+        """For every slot."""
+        value, error = self._by_utility(
+            lambda utility, values, x: self._forms[utility].log.bind(NOISY, list(map(rounded, values)))(Noisy(x, 0.0)),
+            np.maximum(x, self._start),
+            self.slots,
+        )
+        log_marginal = Noisy(value, error) + rounded(self._log_weight, 3 * ROUNDOFF)
+        return Noisy(log_marginal.value, np.where(np.isinf(value), 0.0, log_marginal.error))
+
+    def worth(self, x: Array, slots: Array) -> Array:
+        """p·u."""
+
+        def evaluate(utility: Utility, values: list[Array], x: Array) -> tuple[Array, float]:
+            with working_bits():
+                program = value_programs(formula_of(utility), utility.parameters)[0]
+            return program.bind(FLOATS, values)(x), 0.0
+
+        worth = self.base.value.take(slots)
+        has_moved = x != self.low.take(slots)
+        moved = slots[has_moved]
+        worth[has_moved] = self.p.take(moved) * self._by_utility(evaluate, x[has_moved], moved)[0]
+        return worth
+
+    def noisy_worth(self, x: Array) -> Noisy:
+        """p·u for every slot, with the limit of u at zero."""
+        value, error = np.empty((2, *x.shape))
+        for utility, rows, _ in self.batch.item_tiles():
+            pieces = (Piece(Region(), formula_of(utility)),)
+            value[rows], error[rows] = Terms(utility, pieces, self.batch.items(utility, rows), x[rows]).u
+        return Noisy(*(np.where(self.p > 0, self.p * part, 0.0) for part in (value, error)))
+
+    def demand(self, log_multiplier: Array, slots: Array, first: Array, last: Array, guess: Array) -> Array:
+        """Where the marginal value is λ, on a stretch along which it falls from κ = `first` to `last`.
+
+        On a convex stretch `first` is the greater. The marginal value must pass λ between the two.
+        """
+        start = self._start.take(slots)
+        direction = np.sign(last - first)
+
+        def surplus(log_x: Array, which: Array) -> tuple[Array, Array]:
+            x = np.exp(log_x)
+            log_marginal, rate = self.log_marginal(x, slots[which])
+            difference = log_marginal - log_multiplier[which]
+            return difference * direction[which], difference * rate / x
+
+        least, most = np.maximum(np.minimum(first, last), start), np.maximum(np.maximum(first, last), start)
+        return np.exp(falling_root(surplus, np.log(least), np.log(most), np.log(np.clip(guess, least, most))))
+
+    def _top(self) -> Array:
+        batch = self.batch
+        if not batch.has_price:
+            return np.minimum(self.upper, self.low + OVERREACH * batch.slack() / self.cost)
+        top = np.minimum(self.upper, self.low + 1)
+        for _ in range(MAX_DOUBLINGS):
+            log_marginal, rate = self.log_marginal(top, self.slots)
+            is_past = (rate > 0) & (log_marginal < np.log(batch.amount.floats) - 1)
+            is_short = ~is_past & (top < self.upper) & (self.p > 0)
+            if not is_short.any():
+                break
+            top = np.where(is_short, np.minimum(2 * top, self.upper), top)
+        return np.where(is_short, np.nan, top)
+
+    def _inflection(self) -> Array:
+        def elasticity(x: Array, slots: Array) -> Array:
+            """κf′/f, which is positive on the convex stretch."""
+            return -x / self.log_marginal(x, slots)[1]
+
+        begins_concave = (elasticity(self._start, self.slots) <= 0) | ~self.can_move
+        inflection = np.where(begins_concave, self.low, self.top)
+        slots = self.slots[~begins_concave & ~(elasticity(self.top, self.slots) >= 0)]
+
+        def with_secant_step(log_x: Array, which: Array) -> tuple[Array, Array]:
+            nudge = 1e-6
+            here, beside = (elasticity(np.exp(log_x + shift), slots[which]) for shift in (0, nudge))
+            return here, nudge * here / (here - beside)
+
+        least, most = np.log(self._start.take(slots)), np.log(self.top.take(slots))
+        inflection.flat[slots] = np.exp(falling_root(with_secant_step, least, most, np.maximum(most - 1, least)))
+        return inflection
