@@ -15,7 +15,8 @@ from symalloc.precision import lazy, working_bits
 from symalloc.proof.conditions import Condition, condition_near_zero
 from symalloc.proof.crosscheck.disagreement import Disagreement, report
 from symalloc.proof.crosscheck.shapes import check_real_near_zero
-from symalloc.proof.pieces import formula_beside
+from symalloc.proof.inflections import Bends, bends_of, tangent_point
+from symalloc.proof.pieces import JUMPING, formula_beside
 from symalloc.proof.prover import Prover, prover_for
 from symalloc.proof.region import Region
 from symalloc.proof.verdict import WITHDRAWN, Verdict
@@ -40,11 +41,17 @@ class Analysis:
         drops: The `Verdict` that f(0⁺) is finite. If u is also increasing and concave, this decides whether a small
             budget leaves the less likely items with nothing.
         concave_on: Open ranges (low, high) on which u is proved concave. There may be others.
+        inflections: The points of the range at which f′ changes sign, rising, each exact or a `Root`. They are proved
+            to be all there are. None if that was not established.
+        tangent_point: For one smooth formula that is convex and then concave, the κ at which its tangent passes
+            through (0, u(0)), so that the gain per unit is greatest. None for other shapes, or if none was found.
 
     Example:
         >>> analysis = analyze("k^2/(1 + k^2)")
         >>> analysis.increasing.holds, analysis.concave.holds, analysis.concave_on
         (True, False, ((sqrt(3)/3, oo),))
+        >>> analysis.inflections, analysis.tangent_point
+        ((sqrt(3)/3,), 1)
     """
 
     def __init__(self, utility: Utility, upto: sp.Expr) -> None:
@@ -111,6 +118,24 @@ class Analysis:
         ranges = [self._prover.region] if self.concave.holds else self._prover.concave_ranges()
         return tuple((region.low, region.high) for region in ranges)
 
+    @lazy
+    def _bends(self) -> Bends | None:
+        return bends_of(self._prover)
+
+    @lazy
+    def inflections(self) -> tuple[sp.Expr, ...] | None:
+        """All the points at which f′ changes sign, or None if they were not established."""
+        if self.concave.holds:
+            return ()
+        return None if self._bends is None else self._bends.inflections
+
+    @lazy
+    def tangent_point(self) -> sp.Expr | None:
+        """Where the tangent to an S-shaped u passes through (0, u(0)), or None if that was not established."""
+        if self.concave.holds or self._bends is None or self.utility.expr.has(*JUMPING):  # u may jump at 0
+            return None
+        return tangent_point(self._prover, self._bends)
+
     @property
     def _shows_inverse(self) -> bool:
         """The inverse is written in y, so a parameter of that name leaves no way to show it."""
@@ -127,7 +152,11 @@ class Analysis:
             "upto": None if self.upto is sp.oo else self.upto,
         }
         verdicts = {claim: _verdict_as_dict(getattr(self, claim)) for claim in CLAIMS}
-        return {name: _text_or_none(value) for name, value in formulas.items()} | verdicts
+        document: dict[str, Any] = {name: _text_or_none(value) for name, value in formulas.items()} | verdicts
+        if self.concave.holds is False:
+            document["inflections"] = None if self.inflections is None else list(map(text, self.inflections))
+            document["tangent_point"] = _text_or_none(self.tangent_point)
+        return document
 
     @working_bits()
     def _formulas(self) -> list[tuple[str, Prose]]:
@@ -151,6 +180,21 @@ class Analysis:
             if len(self.concave_on) > MAX_RANGES_SHOWN:
                 ranges.append(prose("…"))
             lines.append(("Concave on", joined("; ", ranges)))
+        if self.concave.holds is False:
+            lines += self._bend_lines()
+        return lines
+
+    def _bend_lines(self) -> list[tuple[str, Prose]]:
+        if self._bends is None:
+            return [("Inflections", prose("Undecided."))]
+        points = [prose("κ = {}", point) for point in self._bends.inflections[:MAX_RANGES_SHOWN]]
+        if len(self._bends.inflections) > MAX_RANGES_SHOWN:
+            points.append(prose("…"))
+        lines = [("Inflections", joined("; ", points) if points else prose("None."))]
+        if self.tangent_point is not None:
+            lines.append(("Tangent point", prose("κ = {}, where the tangent meets (0, u(0))", self.tangent_point)))
+        elif self._bends.is_convex_then_concave:
+            lines.append(("Tangent point", prose("None was found in this range.")))
         return lines
 
     def to_latex(self) -> str:

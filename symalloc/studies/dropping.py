@@ -23,11 +23,13 @@ from symalloc.precision import working_bits
 from symalloc.proof.composition import SLOPE, nth_derivative
 from symalloc.proof.ends import limit
 from symalloc.proof.prover import prover_for
+from symalloc.proof.region import Region
 from symalloc.proof.resource import is_linear, resource_at, resource_within
 from symalloc.results.solve import warn_if
 from symalloc.studies.cases.orderings import Ordering, Tier, are_positive, orderings_of
 from symalloc.studies.cases.regimes import Regime, regime_up_to, regimes_of
 from symalloc.studies.cases.relations import Case, all_of, by_cases, exceeds, is_real, refuse_switches
+from symalloc.studies.sigmoids.entries import sigmoid_entries
 from symalloc.symbolic.building import substitute
 from symalloc.symbolic.switches import next_switch, settle
 
@@ -49,33 +51,48 @@ class Entry:
     happens: Boolean | None
 
 
-def entry_budgets(u: UtilityLike, p: Weights, *, params: Params | None = None) -> tuple[sp.Expr, ...]:
-    """For each item, the budget above which it gets resource: the sum of f⁻¹(pᵢ f(0)/pⱼ) over pⱼ > pᵢ.
+def entry_budgets(
+    u: UtilityLike, p: Weights, *, params: Params | None = None, method: str = "auto"
+) -> tuple[sp.Expr, ...]:
+    """For each item, the budget above which it gets resource.
+
+    For a concave u that is the sum of f⁻¹(pᵢ f(0)/pⱼ) over pⱼ > pᵢ. For an S-shaped u it is proved to be where the
+    global optimum takes the item in, most often with a jump. Equal weights then enter one by one, the earlier first.
 
     Args:
         u: One utility for all items. Its parameters may be left as symbols.
         p: The weights, as numbers or expressions. Separate symbols are taken to be positive and to fall in the order
             given. Weights that share a symbol, as p and 1 − p do, may fall in any order.
         params: Values for some or all of the parameters.
+        method: "auto" is for a concave u. "global" also takes an S-shaped one: a smooth formula that rises for all κ,
+            convex at first and then concave. Its parameters and the weights must then be numbers.
 
     Returns:
         One expression for each item, which is `oo` for an item that never enters. It is NaN, at once or when its
         symbols get values, where the weights are not as stated or u is not shown to be real, increasing and concave
         as far as that budget. Where f⁻¹ has no closed form, the terms are `Root` expressions, which evaluate to any
-        precision.
+        precision. So does a budget for an S-shaped u, with `evalf` or `float`; it prints as ten digits and "…".
 
     Raises:
-        AssumptionError: u does not start out increasing and concave.
-        InputError: An argument cannot be read, or there are more than 200 distinct weights.
-        PrecisionError: The limit f(0⁺) could not be established.
+        AssumptionError: u does not start out increasing and concave, or, with "global", is neither proved concave nor
+            proved S-shaped.
+        InputError: An argument cannot be read, or there are more than 200 distinct weights. For an S-shaped u, items
+            times distinct weights may be at most 2,500.
+        PrecisionError: The limit f(0⁺), or a switch of the global optimum, could not be established.
 
     Example:
         >>> entry_budgets("1 - exp(-k/10)", [0.6, 0.3, 0.1])
         (0, 10*log(2), 10*log(3) + 10*log(6))
+        >>> entry_budgets("k^2/(k^2 + 9)", [1, 1, 0.5], method="global")[:2]
+        (0, 3*sqrt(2))
     """
+    if not isinstance(method, str) or method not in ("auto", "global"):
+        raise InputError(f"method is {brief(method)}, but for entry budgets it must be 'auto' or 'global'.")
     with working_bits():
-        utility, orderings = with_values(as_utility(u), params), orderings_of(p)
-        regimes = regimes_of(utility)
+        utility = with_values(as_utility(u), params)
+        if method == "global" and not prover_for(formula_of(utility), Region()).concave.holds:
+            return sigmoid_entries(utility, p)
+        orderings, regimes = orderings_of(p), regimes_of(utility)
         rows = [row for regime in regimes for row in _entry_cases(regime, orderings)]
         entries = tuple(by_cases(cases) for cases in zip(*rows, strict=True))
     warn_if(regimes[0].doubt)

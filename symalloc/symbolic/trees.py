@@ -40,7 +40,8 @@ def to_tree(expr: sp.Basic) -> Any:
         facts = ["positive"] if facts == ["real", "positive", "nonnegative", "nonzero"] else facts
         return ["Dummy", expr.name, facts, str(expr.dummy_index)] if expr.is_Dummy else ["Symbol", expr.name, facts]
     if (name := type(expr).__name__) not in _HEADS | _ATOMS:
-        raise InputError(f"{brief(expr)} cannot be saved: {name} has no stored form.")
+        advice = getattr(expr, "rounding_advice", "")
+        raise InputError(f"{brief(expr)} cannot be saved or checked: {name} has no stored form. {advice}".rstrip())
     return [name, *map(to_tree, expr.args)]
 
 
