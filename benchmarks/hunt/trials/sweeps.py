@@ -1,6 +1,7 @@
 """`sweep` against `solve` at each point; `policies` and `benchmark` against the reference's evaluation."""
 
 import itertools
+import math
 import re
 import tempfile
 from fractions import Fraction
@@ -173,3 +174,50 @@ def benchmark_grades(case):
         if not row["error"] and row["correct_digits"] >= 20:
             for got, wanted in zip(answers["peer"], best.kappa, strict=True):
                 expect_close(got, wanted, 2e-20, "an answer with 20 correct digits", 2e-20 * real(best.spent))
+
+
+SHAPES = {
+    "k^2/(k^2 + 3)": lambda x: x * x / (x * x + 3),
+    "k (5 - k)": lambda x: x * (5 - x),
+    "k/(1 + k)": lambda x: x / (1 + x),
+    "k/4 + floor(k)": lambda x: x / 4 + math.floor(x),
+    "min(k^2, 2)": lambda x: min(x * x, 2),
+}
+"""Utilities that fractions evaluate exactly."""
+
+
+def _by_largest_remainders(shares, units, step):
+    """For items of one cost: hand out the units one at a time, each to the item that is owed most."""
+    counts = [0] * len(shares)
+    for _ in range(math.floor(units)):
+        owed = [units * share / sum(shares) - count for share, count in zip(shares, counts, strict=True)]
+        counts[owed.index(max(owed))] += 1
+    return [count * step for count in counts]
+
+
+@trial(share=1)
+def whole_units(case):
+    """A sweep and a comparison of policies, against a list of all the allocations."""
+    rng = case.rng
+    formula, step = rng.choice(list(SHAPES)), Fraction(rng.choice(["1", "1/2", "0.3", "2"]))
+    p = [Fraction(rng.randint(1, 6), 10) for _ in range(rng.randint(2, 3))]
+    units, digits = Fraction(rng.randint(0, 20), 2), rng.choice([None, DIGITS])
+    arguments = {"u": formula, "p": p, "budget": units * step, "step": step, "method": "global"}
+    case.note(**arguments, digits=digits)
+
+    def value(amounts):
+        return real(sum(weight * SHAPES[formula](x) for weight, x in zip(p, amounts, strict=True)))
+
+    counts = itertools.product(range(math.floor(units) + 1), repeat=len(p))
+    wanted = {"optimal": max(value([n * step for n in one]) for one in counts if sum(one) <= units)}
+    for name, shares in (("proportional", p), ("equal", [1] * len(p))):
+        wanted[name] = value(_by_largest_remainders(shares, units, step))
+    (row,) = sa.sweep(**arguments, digits=digits)
+    expect(row["error"] is None, f"the sweep fails: {row['error']}")
+    for compared, column in zip(
+        sa.policies.compare(**arguments), ("value", "value_proportional", "value_equal"), strict=True
+    ):
+        name = compared["policy"]
+        expect_close(str(row[column]), wanted[name], 1e-10, f"{column} in a sweep", 1e-12)
+        expect_close(compared["value"], wanted[name], 1e-29, f"U under {name}", 1e-40)
+        expect_close(compared["regret"], wanted["optimal"] - wanted[name], 1e-13, "its regret", 1e-40)
