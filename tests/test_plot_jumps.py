@@ -37,3 +37,38 @@ def test_jumps_of_u_and_of_its_slope(ax):
 def test_what_a_plot_cannot_do_is_refused_by_name(options, words):
     with pytest.raises(sa.InputError, match=words):
         sa.plot.allocation("sqrt(k)", [2, 1], **options)
+
+
+def test_an_item_enters_with_a_jump(ax):
+    first, second, entry = sa.plot.allocation(HILL, [1, 1], 9, method="global", ax=ax).lines
+    tie = 18**0.5  # where u(E) = 2 u(E/2)
+    assert breaks(first) == [tie] and breaks(second) == [tie] and entry.get_xdata()[0] == pytest.approx(tie)
+
+
+def test_whole_units_make_stairs(ax):
+    first, second, *entries = sa.plot.allocation("sqrt(k)", [2, 1], 3.5, step=1, ax=ax).lines
+    assert breaks(first) == [1, 3] and breaks(second) == [2]  # the units gain 2, 1 and 2√2 − 2
+    assert [line.get_xdata()[0] for line in entries] == pytest.approx([1, 2], abs=1e-3)
+
+
+def test_each_stair_is_what_a_unit_gains(ax):
+    stairs, last_unit, *_ = sa.plot.marginals("k^2", [3, 1], 6, step=2, method="global", ax=ax).lines
+    assert stairs.get_ydata()[::3].tolist() == [6, 18, 30] and last_unit.get_xydata()[1].tolist() == [6, 30]
+
+
+@pytest.mark.parametrize(("u", "method"), [("k^2", "global"), ("k", "auto")])
+def test_the_share_jumps_where_the_weights_cross(ax, u, method):
+    x, y = sa.plot.shares(u, 4, method=method, ax=ax).lines[0].get_data()
+    assert np.isnan(y).any() and x[np.isnan(y)] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_rounded_policies_jump(ax):
+    optimal, proportional, equal, *_ = sa.plot.policies("sqrt(k)", 2, n=2, step=1, ax=ax).lines
+    assert breaks(optimal) == [] and breaks(equal) == [] and breaks(proportional) == [0.75]
+
+
+def test_the_critical_validity_in_whole_units(ax):
+    budget, validity = sa.plot.critical_validity("sqrt(k)", 2.9, n=2, step=1, ax=ax).lines[0].get_data()
+    # With two units, the cued item takes both if v (√2 − 1) > 1 − v.
+    assert validity[budget > 2.01] == pytest.approx(2**-0.5, abs=1e-3)
+    assert validity[budget < 1.99] == pytest.approx(0.5, abs=1e-3)

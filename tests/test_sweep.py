@@ -378,3 +378,27 @@ def test_a_result_that_dask_loses_on_its_way_is_asked_for_again():
 
     table = sa.sweep("log(k)", [3, 1], [4, 8], digits=5, executor=Unlucky())
     assert [row["kappa_0"] for row in table] == [3, 6]
+
+
+@pytest.mark.parametrize("digits", [None, 12])
+def test_whole_units_give_equal_items_unequal_amounts(digits, tmp_path):
+    arguments = {"validity": 0.4, "n": 4, "budget": [10, 10.5], "step": 1, "digits": digits}
+    table = sa.sweep("sqrt(k)", **arguments, output=tmp_path / "units.csv")
+    for row in table:  # the optimum is (6, 2, 1, 1), and the policies are (4, 2, 2, 2) and (3, 3, 2, 2)
+        assert [row[name] for name in ("kappa_cued", "kappa_uncued", "kappa_uncued_least", "spent")] == [6, 2, 1, 10]
+        assert float(row["value_proportional"]) == pytest.approx(0.8 + 0.6 * 2**0.5)
+        assert float(row["value_equal"]) == pytest.approx(0.6 * 3**0.5 + 0.4 * 2**0.5)
+    assert sa.sweep("sqrt(k)", **arguments, output=tmp_path / "units.csv") == table
+
+
+@pytest.mark.parametrize("digits", [None, 12])
+def test_any_shape_a_ceiling_and_a_target(digits):
+    def column(name, *arguments, **options):
+        return pytest.approx([float(row[name]) for row in sa.sweep(*arguments, **options, digits=digits)])
+
+    assert column("value", "k^2", [3, 1], [1, 4], method="global") == [3, 48]
+    assert column("spent", "sqrt(k)", [4, 3], target=[25, 50]) == [25, 100]
+    assert column("spent", "k (4 - k)", [3, 1], 6, spend="at_most") == [4]
+    assert column("value_equal", "k (4 - k)", [3, 1], 6, spend="at_most") == [12]  # it spends all 6
+    (row,) = sa.sweep("sqrt(k)", [1, 1], 6, step=[3, 2], spend="exactly", digits=digits)
+    assert row["error"] is None and row["value_equal"] is None  # (3, 2) leaves 1 unspent

@@ -72,7 +72,7 @@ class Solver:
 
     def __call__(self, p: ArrayLike, budget: ArrayLike) -> ArrayAllocation:
         step = None if self.step is None else FLOATS.number(self.step)
-        search: dict[str, Any] = {"method": self.method, "step": step} if self.is_searched else {}
+        search: dict[str, Any] = {"method": self.method, "step": step}
         return solve_array(self.u, np.asarray(p), np.asarray(budget), **search)
 
     def trace(self, curves: Curves, grid: Floats) -> tuple[Floats, Floats]:

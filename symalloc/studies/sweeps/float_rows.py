@@ -71,9 +71,7 @@ class _FloatGrid:
         steps = grid.for_each_item([None if step is None else FLOATS.number(step) for step in grid.steps], set_size)
         step = steps if grid.has_steps else None
         search: dict[str, Any] = {"step": step, "spend": grid.spend, "method": grid.method}
-        best = solve_array(
-            u, p, params=params, **limits, **goal, **(search if grid.is_searched or grid.is_ceiling else {})
-        )
+        best = solve_array(u, p, params=params, **limits, **goal, **search)
 
         results = {column: best.kappa[..., index] for index, column in enumerate(grid.kappa_columns)}
         if grid.uncued_may_differ:
