@@ -277,3 +277,12 @@ def test_the_search_reaches_grade_and_sweep(run):
     assert float(json.loads(run("grade", *convex, "--budget", "4", "--candidate", "0,4", "--json"))["regret"]) == 32
     rows = csv.DictReader(io.StringIO(run("sweep", *convex, "--target", "10,30", "--step", "1", "--digits", "5")))
     assert [float(row["spent"]) for row in rows] == [2, 4]
+
+
+def test_analyze_gives_the_entry_budgets_of_an_s_shaped_utility(run):
+    line = ["analyze", HILL[0], "-p", "1,1", "--method", "global", "--json"]
+    for more in ([], ["--budget", "4"]):
+        _, second = json.loads(run(*line, *more))["items"]
+        assert abs(mp.mpf(second["enters_above"]) - mp.sqrt(18)) < 1e-28  # where u(E) = 2 u(E/2)
+    assert second["dropped"] and "because" not in second
+    assert "steps" in run(*line, "--step", "1", status=1)

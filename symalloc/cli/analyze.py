@@ -30,7 +30,7 @@ def analyze(upto: str | None, latex: bool, as_json: bool, output: str | None, **
     """Prove or refute that a utility is increasing and concave, and that it drops items.
 
     With items, it gives the budget at which each enters; with a budget too, which are dropped and why.
-    With --method global or steps, no inequality decides that, so there is only the optimum.
+    With --method global or steps, no inequality decides that, so no reason is given.
     """
     check_output(output, options["items"])
     if as_json:

@@ -1,12 +1,14 @@
 """The table of items that `symalloc analyze` prints.
 
 In a concave problem an inequality says why each item is dropped. No inequality decides that for other shapes or for
-whole units, so the table then has only what the optimum gives each item.
+whole units, so the table then has what the optimum gives each item, and the entry budgets where they are known.
 """
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-import click
+from symalloc.cli.problem import GOALS
+from symalloc.errors import AssumptionError, InputError, PrecisionError
 
 if TYPE_CHECKING:
     from symalloc.formats.table import Table
@@ -20,7 +22,40 @@ def item_table(arguments: dict[str, Any], digits: int) -> "Table":
 
     if arguments["method"] == "auto" and not arguments.keys() & {"step", "target"}:
         return threshold_table(**{name: value for name, value in arguments.items() if name != "method"}, digits=digits)
-    if all(arguments.get(goal) is None for goal in ("budget", "price", "target")):
-        raise click.UsageError("With --method global or steps, give --budget, --price or --target.")
+    if all(arguments.get(goal) is None for goal in GOALS):
+        table = _weights(arguments["p"])
+        _add_entry_budgets(table, arguments, digits)
+        return table
     rows = solve(**arguments, digits=digits).to_table()
-    return Table({name: row[name] for name in ("item", "p", "kappa", "dropped")} for row in rows)
+    table = Table({name: row[name] for name in ("item", "p", "kappa", "dropped")} for row in rows)
+    with suppress(AssumptionError, InputError, PrecisionError):  # the optimum stands without the entry budgets
+        _add_entry_budgets(table, arguments, digits)
+    return table
+
+
+def _weights(p: Any) -> "Table":
+    from symalloc.formats.notation import plain_number
+    from symalloc.formats.table import Digits, Table
+    from symalloc.model.problem import read_weights
+    from symalloc.precision import working_bits
+
+    with working_bits():
+        labelled = zip(*read_weights(p, symbolic=True), strict=True)
+        return Table({"item": label, "p": Digits(plain_number(weight))} for label, weight in labelled)
+
+
+def _add_entry_budgets(table: "Table", arguments: dict[str, Any], digits: int) -> None:
+    from symalloc.model.exact import checked_digits
+    from symalloc.model.problem import is_sequence
+    from symalloc.precision import working_bits
+    from symalloc.studies.dropping import entry_budgets
+    from symalloc.studies.thresholds import add_entries
+
+    u, params = arguments["u"], arguments["params"]
+    if arguments.keys() & {"lower", "upper", "costs", "step"} or any(map(is_sequence, (u, *params.values()))):
+        raise InputError(
+            "Entry budgets need one utility, without bounds, costs or steps. Give --budget to see what is dropped."
+        )
+    with working_bits():
+        entries = entry_budgets(u, arguments["p"], params=params, method=arguments["method"])
+        add_entries(table, entries, checked_digits(digits))

@@ -309,10 +309,10 @@ def allocation(
 
 def _exact_entries(solver: series.Solver, p: Weights, end: float) -> list[float] | None:
     """None where `entry_budgets` does not apply, as when u stops being concave somewhere beyond the plot."""
-    if solver.is_searched:
+    if solver.step is not None:
         return None
     try:
-        entries = list(map(FLOATS.number, entry_budgets(solver.u, p)))
+        entries = list(map(FLOATS.number, entry_budgets(solver.u, p, method=solver.method)))
     except (AssumptionError, InputError, PrecisionError):
         return None
     return sorted({entry for entry in entries if 0 < entry < end})

@@ -54,12 +54,12 @@ def threshold_table(
             raise InputError(
                 "Entry budgets need one utility, without bounds or costs. Give --budget to see what is dropped."
             )
-        _add_entries(table, entry_budgets(u, p, params=params), checked_digits(digits))
+        add_entries(table, entry_budgets(u, p, params=params), checked_digits(digits))
         return table
     _add_inequalities(table, solve(u, p, budget, price=price, params=params, digits=digits, **limits))
     if is_plain and len(set(weights)) <= MAX_DISTINCT_WEIGHTS:
         with suppress(AssumptionError, PrecisionError):  # the inequalities stand without the entry budgets
-            _add_entries(table, entry_budgets(u, p, params=params), digits)
+            add_entries(table, entry_budgets(u, p, params=params), digits)
     return table
 
 
@@ -87,7 +87,7 @@ def _inequality(item: Item, best: Allocation, is_at_lower: bool) -> str:
     return f"p·f({plain_number(item.lower)}⁺){per_cost} = {left} {relation} λ = {right}"
 
 
-def _add_entries(table: Table, entries: tuple[sp.Expr, ...], digits: int) -> None:
+def add_entries(table: Table, entries: tuple[sp.Expr, ...], digits: int) -> None:
     for row, entry in zip(table, entries, strict=True):
         if entry is sp.oo:
             row["enters_above"] = "never"
