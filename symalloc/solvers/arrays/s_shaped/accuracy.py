@@ -13,6 +13,8 @@ from symalloc.solvers.arrays.concave import FloatOptima
 from symalloc.solvers.arrays.s_shaped.curves import Curves
 
 NEWTON_STEPS = 3
+NEARLY_FULL = 1e-8
+"""An item this near to its upper bound is tried on it. The KKT conditions then show whether it belongs there."""
 MAX_RATE = 1e8
 """As a multiple of the budget. At an inflection the rate is infinite."""
 MAX_CANCELLATION = 200
@@ -22,6 +24,7 @@ MAX_CANCELLATION = 200
 def polished(curves: Curves, kappa: Array, log_multiplier: Array) -> FloatOptima:
     """Newton's method on the free items and λ together, which an inflection does not trouble."""
     batch, budget = curves.batch, curves.batch.amount.floats
+    kappa = np.where(curves.top - kappa <= NEARLY_FULL * (curves.top - curves.low), curves.top, kappa)
     is_free = (kappa > curves.low) & (kappa < curves.top)
     has_free = is_free.any(0)
     for _ in range(NEWTON_STEPS):

@@ -142,14 +142,14 @@ class Search:
         kappa = cells.at_least.copy()
         moves = np.flatnonzero(cells.at_least != cells.at_most)
         item, cell = np.divmod(moves, len(cells.problem))
-        slots, level = item * len(self.best) + cells.problem[cell], log_multiplier[cell]
+        slots, wanted = item * len(self.best) + cells.problem[cell], log_multiplier[cell]
         first, last = cells.at_most.take(moves), cells.at_least.take(moves)
-        is_below = level <= np.where(last > first, curves.exit.take(slots), curves.entry.take(slots))
+        is_below = wanted <= np.where(last > first, curves.exit.take(slots), curves.entry.take(slots))
         x = np.where(is_below, last, first)
-        inside = np.flatnonzero(~is_below & (level < curves.peak.take(slots)))
+        inside = np.flatnonzero(~is_below & (wanted < curves.peak.take(slots)))
         first, last = first[inside], last[inside]
         start = (first + last) / 2 if guess is None else guess.take(moves[inside])
-        x[inside] = curves.demand(level[inside], slots[inside], first, last, start)
+        x[inside] = curves.demand(wanted[inside], slots[inside], first, last, start)
         kappa.put(moves, x)
         return kappa
 

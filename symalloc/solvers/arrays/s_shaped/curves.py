@@ -25,6 +25,11 @@ from symalloc.solvers.arrays.value import Terms
 NEAR_ZERO = 1e-30
 """f is read at this fraction of an item's range in place of κ = 0, where its formula may be 0/0."""
 MAX_DOUBLINGS = 100
+PROBES = np.array([0, 1e-9, 1e-5, 1e-2, 0.2, 1])[:, None, None]
+"""Fractions of an item's range at which its bend is looked at, to bracket the inflection."""
+BESIDE = np.array([1 - 1e-4, 1 + 1e-4])[:, None, None]
+SLIGHT = 1e-10
+"""The error that is allowed in a log marginal value which bounds a search, as a fraction of 1 + its size."""
 
 
 @working_bits()
@@ -77,13 +82,19 @@ class Curves:
         self.top = np.where(self.p > 0, self._top(), self.low)
         self.can_move = self.top > self.low
         self._start = np.maximum(self.low, NEAR_ZERO * self.top)
-        self.inflection = self._inflection()
-        self.entry, self.peak, self.exit = (
-            self.log_marginal(np.maximum(x, self._start), self.slots)[0] for x in (self.low, self.inflection, self.top)
-        )
+        probes = np.maximum(self.low + PROBES * (self.top - self.low), self._start)
+        at_probes, rates = self.log_marginal(probes, np.broadcast_to(self.slots, probes.shape))
+        self.inflection = self._inflection(probes, np.broadcast_to(rates, probes.shape) < 0)
+        marks = self.noisy_log_marginal(np.stack([self.low, self.inflection, self.top]))
+        self.entry, self.peak, self.exit = marks.value
         self.base = self.noisy_worth(self.low)
-        is_known = np.isfinite(self.peak + self.exit) & ~np.isnan(self.entry)
-        self.is_sound = ((is_known | (self.top == self.low)) & ~np.isnan(self.base.value)).all(0)
+
+        # The rate can overflow to a wrong sign, so the peak that it led to is tested on the marginal values themselves.
+        beside = np.clip(self.inflection * BESIDE, self._start, self.top)
+        at_beside = self.log_marginal(beside, np.broadcast_to(self.slots, beside.shape))[0]
+        is_peak = np.vstack([at_probes, at_beside]).max(0) <= self.peak + SLIGHT * (1 + np.abs(self.peak))
+        is_precise = (marks.error <= SLIGHT * (1 + np.abs(marks.value))).all(0) & np.isfinite(self.peak + self.exit)
+        self.is_sound = (((is_peak & is_precise) | (self.top == self.low)) & ~np.isnan(self.base.value)).all(0)
 
     def _by_utility(self, evaluate: Callable[[Utility, list[Array], Array], Array], x: Array, slots: Array) -> Array:
         """Two results for each point, from the utility and the parameters of its slot."""
@@ -108,11 +119,11 @@ class Curves:
         return log_slope + self._log_weight.take(slots), rate
 
     def noisy_log_marginal(self, x: Array) -> Noisy:
-        """For every slot."""
+        """For every slot. x may have a further axis in front."""
         value, error = self._by_utility(
             lambda utility, values, x: self._forms[utility].log.bind(NOISY, list(map(rounded, values)))(Noisy(x, 0.0)),
             np.maximum(x, self._start),
-            self.slots,
+            np.broadcast_to(self.slots, x.shape),
         )
         log_marginal = Noisy(value, error) + rounded(self._log_weight, 3 * ROUNDOFF)
         return Noisy(log_marginal.value, np.where(np.isinf(value), 0.0, log_marginal.error))
@@ -151,7 +162,9 @@ class Curves:
             x = np.exp(log_x)
             log_marginal, rate = self.log_marginal(x, slots[which])
             difference = log_marginal - log_multiplier[which]
-            return difference * direction[which], difference * rate / x
+            step = difference * rate / x
+            has_stalled = np.abs(step) < 1e-6 * np.abs(difference)  # as when the rate has underflowed
+            return difference * direction[which], np.where(has_stalled, np.nan, step)
 
         least, most = np.maximum(np.minimum(first, last), start), np.maximum(np.maximum(first, last), start)
         return np.exp(falling_root(surplus, np.log(least), np.log(most), np.log(np.clip(guess, least, most))))
@@ -170,20 +183,20 @@ class Curves:
             top = np.where(is_short, np.minimum(2 * top, self.upper), top)
         return np.where(is_short, np.nan, top)
 
-    def _inflection(self) -> Array:
-        def elasticity(x: Array, slots: Array) -> Array:
-            """κf′/f, which is positive on the convex stretch."""
-            return -x / self.log_marginal(x, slots)[1]
+    def _inflection(self, probes: Array, is_convex: Array) -> Array:
+        """It lies between the last probe at which u is convex and the next."""
+        has_bend = is_convex.any(0) & self.can_move
+        inflection = np.where(has_bend, self.top, self.low)
+        is_inside = has_bend & ~is_convex[-1]
+        slots, before = self.slots[is_inside], len(probes) - 1 - is_convex[::-1].argmax(0)[is_inside]
 
-        begins_concave = (elasticity(self._start, self.slots) <= 0) | ~self.can_move
-        inflection = np.where(begins_concave, self.low, self.top)
-        slots = self.slots[~begins_concave & ~(elasticity(self.top, self.slots) >= 0)]
-
-        def with_secant_step(log_x: Array, which: Array) -> tuple[Array, Array]:
+        def elasticity(log_x: Array, which: Array) -> tuple[Array, Array]:
+            """κf′/f, which is positive on the convex stretch, and a secant step towards its root."""
             nudge = 1e-6
-            here, beside = (elasticity(np.exp(log_x + shift), slots[which]) for shift in (0, nudge))
+            x = np.exp([log_x, log_x + nudge])
+            here, beside = -x / self.log_marginal(x, np.broadcast_to(slots[which], x.shape))[1]
             return here, nudge * here / (here - beside)
 
-        least, most = np.log(self._start.take(slots)), np.log(self.top.take(slots))
-        inflection.flat[slots] = np.exp(falling_root(with_secant_step, least, most, np.maximum(most - 1, least)))
+        least, most = (np.log(probes.reshape(len(probes), -1)[row, slots]) for row in (before, before + 1))
+        inflection[is_inside] = np.exp(falling_root(elasticity, least, most, (least + most) / 2))
         return inflection
