@@ -181,5 +181,4 @@ def test_what_version_1_cannot_express_is_stored_as_version_2(goal):
     assert [item["step"] for item in stored["items"]] == [None] * 3
     loaded = sa.Allocation.from_json(best.to_json())
     assert loaded.__getstate__() == best.__getstate__() and sa.verify(loaded).holds
-    with pytest.raises(sa.InputError, match="does not cover"):
-        sa.sensitivity(loaded)
+    assert sa.sensitivity(loaded).p == sa.sensitivity(best).p

@@ -123,9 +123,3 @@ def test_the_order_of_a_bessel_function():
     arguments = {"u": ["log(1 + k)", "besseli(a, 2) log(1 + k)"], "p": [1, 1], "budget": 7, "params": {"a": 1}}
     found = sa.sensitivity(sa.solve(**arguments)).params["a"][1]
     assert abs(real(found) - mp.diff(lambda a: 9 * mp.besseli(a, 2) / (1 + mp.besseli(a, 2)), 1)) < 1e-29
-
-
-@pytest.mark.parametrize("options", [{"u": "log(1 + k)", "step": 1}, {"u": "k^2/(k^2 + 9)", "method": "global"}])
-def test_the_optimum_of_a_search_is_refused(options):
-    with pytest.raises(sa.InputError, match="does not cover"):
-        sa.sensitivity(sa.solve(p=P, budget=10, **options))

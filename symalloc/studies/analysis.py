@@ -16,10 +16,11 @@ from symalloc.proof.conditions import Condition, condition_near_zero
 from symalloc.proof.crosscheck.disagreement import Disagreement, report
 from symalloc.proof.crosscheck.shapes import check_real_near_zero
 from symalloc.proof.inflections import Bends, bends_of, tangent_point
-from symalloc.proof.pieces import JUMPING, formula_beside
+from symalloc.proof.pieces import formula_beside
 from symalloc.proof.prover import Prover, prover_for
 from symalloc.proof.region import Region
 from symalloc.proof.verdict import WITHDRAWN, Verdict
+from symalloc.studies.values import may_jump
 from symalloc.symbolic.constants import is_not_finite
 
 MAX_RANGES_SHOWN = 4
@@ -132,7 +133,7 @@ class Analysis:
     @lazy
     def tangent_point(self) -> sp.Expr | None:
         """Where the tangent to an S-shaped u passes through (0, u(0)), or None if that was not established."""
-        if self.concave.holds or self._bends is None or self.utility.expr.has(*JUMPING):  # u may jump at 0
+        if self.concave.holds or self._bends is None or may_jump(self.utility):  # u may jump at 0
             return None
         return tangent_point(self._prover, self._bends)
 

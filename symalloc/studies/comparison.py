@@ -25,7 +25,9 @@ from symalloc.reductions.search import DEFAULT_MAX_NODES
 from symalloc.results.allocation import Allocation
 from symalloc.results.solve import solve_problem, warn_if
 from symalloc.studies.apportioning import in_whole_units, nearest_multiple
-from symalloc.studies.grading import DEFAULT_TOLERANCE, Grader, read_candidate, value_at
+from symalloc.studies.candidates import read_candidate
+from symalloc.studies.grading import DEFAULT_TOLERANCE, Grader
+from symalloc.studies.values import value_at
 from symalloc.symbolic.constants import compare as compare_numbers
 from symalloc.symbolic.constants import total
 
@@ -188,11 +190,11 @@ def standard_outcomes(problem: Problem, best: Allocation, max_nodes: int) -> dic
 def _optimum_and_grader(problem: Problem, digits: int, method: str, max_nodes: int) -> tuple[Allocation, Grader]:
     """For a target, the grader has the least spending as its ceiling, so that regrets are in units of U."""
     if problem.target is None:
-        grader = Grader(problem, digits, method)
+        grader = Grader(problem, digits, method, max_nodes)
         return grader.optimum, grader
     cheapest = solve_problem(problem, digits, method, max_nodes)
     budgets = _possible_spending(problem, cheapest)
-    grader = Grader(replace(problem, goal=Budget(budgets[-1], is_ceiling=True)), digits, method)
+    grader = Grader(replace(problem, goal=Budget(budgets[-1], is_ceiling=True)), digits, method, max_nodes)
     # Of whole units that cost the same, several may reach the target, and the policies are set beside the best.
     is_exact = len(budgets) == 1
     return grader.optimum if is_exact else cheapest, grader

@@ -1,9 +1,11 @@
 """How far an allocation is from the optimality conditions, judged by its own marginal values alone.
 
 The conditions ask that no item would gain more from a unit than another would lose with it. At a price, the market is
-one more party, which buys and sells at that price.
+one more party, which buys and sells at that price. Under a ceiling or a target it takes resource back for nothing, and
+under a ceiling with room it also gives some for nothing. An item with a step makes no small move, and takes no part.
 """
 
+from dataclasses import dataclass
 from functools import partial, reduce
 
 import mpmath
@@ -17,6 +19,7 @@ from symalloc.model.problem import Item, Problem
 from symalloc.proof.composition import SLOPE
 from symalloc.reductions.branch import branch_at, slope_beside
 from symalloc.reductions.segments import ordered
+from symalloc.studies.values import jump_beside
 from symalloc.symbolic.building import height
 from symalloc.symbolic.constants import compare
 
@@ -27,27 +30,37 @@ Holding = tuple[Item, sp.Expr]
 """An item and its amount."""
 
 
-def residual(problem: Problem, amounts: list[sp.Expr]) -> Mpf:
+@dataclass(frozen=True)
+class _Moves:
+    """The items that can take more or give some up, and the market's price for each, if it trades that way."""
+
+    can_rise: list[Holding]
+    can_fall: list[Holding]
+    market_gain: list[sp.Expr]
+    market_loss: list[sp.Expr]
+    can_jump_up: bool
+
+
+def residual(problem: Problem, amounts: list[sp.Expr], has_room: bool) -> Mpf:
     """(gain − loss)/max(|gain|, |loss|) for the best move, or 0. One too small to resolve is given as a bound."""
-    evaluate = partial(_relative_gain, problem, *_movable(problem, amounts))
+    evaluate = partial(_relative_gain, _moves(problem, amounts, has_room))
     input_bits = 2 * max(map(height, amounts))
     found = accurately(evaluate, RESIDUAL_BITS, 128 + input_bits)
     if not is_tight(found, RESIDUAL_BITS):
-        if meets_conditions(problem, amounts):
+        if meets_conditions(problem, amounts, has_room):
             return mpmath.mpf(0)
         found = accurately(evaluate, RESIDUAL_BITS, MAX_EXTRA_BITS + input_bits)
     return to_mpf(found.upper() if found.is_finite() and found.contains(0) else found)
 
 
-def meets_conditions(problem: Problem, amounts: list[sp.Expr]) -> bool:
-    """Whether algebra shows that no small move gains anything."""
-    can_rise, can_fall = _movable(problem, amounts)
-    market = [] if problem.price is None else [problem.price]
-    gains = [_exact_marginal(item, amount, 1) for item, amount in can_rise] + market
-    losses = [_exact_marginal(item, amount, -1) for item, amount in can_fall] + market
+def meets_conditions(problem: Problem, amounts: list[sp.Expr], has_room: bool) -> bool:
+    """Whether algebra shows that no small move gains anything. `has_room` says that a ceiling is not reached."""
+    moves = _moves(problem, amounts, has_room)
+    gains = [_exact_marginal(item, amount, 1) for item, amount in moves.can_rise] + moves.market_gain
+    losses = [_exact_marginal(item, amount, -1) for item, amount in moves.can_fall] + moves.market_loss
     if not gains or not losses:
         return True
-    if None in gains or None in losses:
+    if moves.can_jump_up or None in gains or None in losses:
         return False
     best = gains[0]
     for gain in gains[1:]:
@@ -57,25 +70,38 @@ def meets_conditions(problem: Problem, amounts: list[sp.Expr]) -> bool:
     return all(compare(best, loss) in (-1, 0) for loss in losses)
 
 
-def _movable(problem: Problem, amounts: list[sp.Expr]) -> tuple[list[Holding], list[Holding]]:
-    """The items that can take more, and those that can give some up."""
+def _moves(problem: Problem, amounts: list[sp.Expr], has_room: bool) -> _Moves:
     holdings = list(zip(problem.items, amounts, strict=True))
-    can_rise = [index for index, (item, x) in enumerate(holdings) if ordered(x, item.upper) < 0]
-    can_fall = [index for index, (item, x) in enumerate(holdings) if ordered(x, item.lower) > 0]
-    if problem.price is None:  # no item trades with itself, and u may be anything beyond its reach
-        can_rise, can_fall = (
-            [index for index in can_rise if can_fall != [index]],
-            [index for index in can_fall if can_rise != [index]],
-        )
-    return [holdings[index] for index in can_rise], [holdings[index] for index in can_fall]
+    rising, falling = _movable(holdings, 1), _movable(holdings, -1)
+    price = problem.price or sp.S.Zero
+    market_gain = [] if problem.must_spend_all else [price]
+    market_loss = [price] if problem.price is not None or has_room else []
+    # No item trades with itself, and u may be anything beyond its reach.
+    can_rise = [index for index in rising if market_loss or falling.keys() != {index}]
+    can_fall = [index for index in falling if market_gain or rising.keys() != {index}]
+    can_jump_up = any(rising[index] for index in can_rise) or any(falling[index] for index in can_fall)
+    return _Moves(
+        [holdings[i] for i in can_rise], [holdings[i] for i in can_fall], market_gain, market_loss, can_jump_up
+    )
 
 
-def _relative_gain(problem: Problem, can_rise: list[Holding], can_fall: list[Holding]) -> arb:
-    market = [] if problem.price is None else [ball(problem.price)]
-    gains = [slope_beside(item, amount, 1) for item, amount in can_rise] + market
-    losses = [slope_beside(item, amount, -1) for item, amount in can_fall] + market
+def _movable(holdings: list[Holding], side: int) -> dict[int, bool]:
+    """The items that can move a little this way without a drop in u, and for each, whether u then jumps up."""
+    found = {}
+    for index, (item, amount) in enumerate(holdings):
+        bound = item.upper if side > 0 else item.lower
+        if item.step is None and ordered(bound, amount) == side and (jump := jump_beside(item, amount, side)) != -1:
+            found[index] = jump == 1
+    return found
+
+
+def _relative_gain(moves: _Moves) -> arb:
+    gains = [slope_beside(item, amount, 1) for item, amount in moves.can_rise] + list(map(ball, moves.market_gain))
+    losses = [slope_beside(item, amount, -1) for item, amount in moves.can_fall] + list(map(ball, moves.market_loss))
     if not gains or not losses:
         return arb(0)
+    if moves.can_jump_up:
+        return arb(1)
     if any(marginal.is_nan() for marginal in gains + losses):
         return arb.nan()
     gain, loss = reduce(arb.max, gains), reduce(arb.min, losses)

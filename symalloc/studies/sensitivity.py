@@ -1,7 +1,7 @@
-"""Derivatives of the optimum with respect to the budget or price, the weights and the parameters.
+"""Derivatives of the optimum with respect to the budget, price or target, the weights and the parameters.
 
 They come from the linearised optimality conditions, in ball arithmetic. Where those are degenerate, they come from
-solving again after a tiny increase.
+solving again after a tiny increase. A global optimum that is unique moves continuously, so the same holds for it.
 """
 
 from collections.abc import Callable
@@ -10,33 +10,39 @@ from functools import partial
 import mpmath
 from flint import arb
 
-from symalloc.certify.optimum import is_tight
-from symalloc.errors import InputError
+from symalloc.certify.optimum import Optimum, is_tight
+from symalloc.errors import InputError, PrecisionError
 from symalloc.evaluate.balls import to_mpf
 from symalloc.evaluate.multiprecision import Mpf
 from symalloc.formats.table import Table
 from symalloc.precision import bits_needed, doublings, lazy, working_bits
+from symalloc.reductions.search import DEFAULT_MAX_NODES
 from symalloc.results.allocation import Allocation
 from symalloc.results.solve import warn_if
 from symalloc.studies.derivatives.changes import Change, OfGoal, OfParameter, OfWeight
 from symalloc.studies.derivatives.differences import by_differences
 from symalloc.studies.derivatives.linearisation import Linearisation
 from symalloc.studies.refining import solver_for
+from symalloc.studies.values import may_jump
 
 Vector = tuple[Mpf, ...]
 Matrix = tuple[Vector, ...]
 MAX_MATRIX_ITEMS = 2000
+SPARE_NODES = 4
+"""A search that is repeated may look into this many times as many boxes as its proof has."""
 
 
 class Sensitivity:
     """Derivatives of κ, as mpmath numbers with the digits of the allocation. Each is worked out when first read.
 
     Each is the derivative for an increase of its input. It is NaN if it is infinite, if κ jumps, as in a tie on a
-    linear piece, or if the increase leaves no problem that can be solved.
+    linear piece, or if the increase leaves no problem that can be solved. All are NaN for an optimum of the
+    search that is not unique. Otherwise an item with a step has the derivative 0, unless the least increase moves it.
 
     Attributes:
-        budget: `budget[i]` is ∂κᵢ/∂E. None for a problem with a price.
-        price: `price[i]` is ∂κᵢ/∂price. None for a problem with a budget.
+        budget: `budget[i]` is ∂κᵢ/∂E. None for a problem without a budget.
+        price: `price[i]` is ∂κᵢ/∂price. None for a problem without a price.
+        target: `target[i]` is ∂κᵢ/∂target. None for a problem without a target.
         p: `p[i][j]` is ∂κᵢ/∂pⱼ, with the other weights fixed.
         params: `params[name][i]` is ∂κᵢ/∂parameter, as the parameter rises for every item at once.
         item_params: `item_params[name][i][j]` is ∂κᵢ/∂(item j's value of the parameter).
@@ -55,22 +61,30 @@ class Sensitivity:
 
     def __init__(self, allocation: Allocation) -> None:
         self._problem = allocation._problem
-        self._solve = solver_for(self._problem)
+        self._is_searched = allocation._method == "global"
+        self._is_tied = self._is_searched and not (allocation.unique and allocation.certified)
+        self._prepare = partial(solver_for, method=allocation._method, max_nodes=_nodes_to_allow(allocation))
+        self._solve = self._prepare(self._problem)
         self._needed = bits_needed(allocation.digits)
         self._first_bits = self._needed + 64 + 3 * self._problem.input_bits  # tells near a threshold from on it
         self._linearisations: dict[int, Linearisation] = {}
-        self.on_threshold = self._linearised(self._first_bits).on_threshold
+        self.on_threshold = () if self._is_tied else self._linearised(self._first_bits).on_threshold
         self.one_sided = bool(self.on_threshold)
 
     @lazy
     def budget(self) -> Vector | None:
-        """∂κᵢ/∂E; None for a problem with a price."""
+        """∂κᵢ/∂E; None for a problem without a budget."""
         return None if self._problem.budget is None else self._vector(OfGoal())
 
     @lazy
     def price(self) -> Vector | None:
-        """∂κᵢ/∂price; None for a problem with a budget."""
+        """∂κᵢ/∂price; None for a problem without a price."""
         return None if self._problem.price is None else self._vector(OfGoal())
+
+    @lazy
+    def target(self) -> Vector | None:
+        """∂κᵢ/∂target; None for a problem without a target."""
+        return None if self._problem.target is None else self._vector(OfGoal())
 
     @lazy
     def p(self) -> Matrix:
@@ -97,20 +111,40 @@ class Sensitivity:
         columns = [self._vector(change_of_item(index)) for index in range(count)]
         return tuple(zip(*columns, strict=True))
 
+    def _optimum(self, bits: int) -> Optimum:
+        optimum = self._solve(bits)
+        if self._is_searched and optimum.caveat is not None:
+            raise PrecisionError("The optimum could not be proved again with more digits. Compare two solves instead.")
+        return optimum
+
     def _linearised(self, bits: int) -> Linearisation:
         if bits not in self._linearisations:
-            optimum = self._solve(bits)
-            self._linearisations[bits] = Linearisation(self._problem, optimum.positions, optimum.precision)
+            self._linearisations[bits] = Linearisation(self._optimum(bits))
         return self._linearisations[bits]
 
     def _vector(self, change: Change) -> Vector:
+        if self._is_tied:
+            return (mpmath.nan,) * len(self._problem.items)
+        moves = None if self._may_change_abruptly(change) else self._by_linearising(change)
+        if moves is None:
+            moves = by_differences(self._solve, self._prepare, change, self._needed, self._optimum(self._first_bits))
+        return tuple(map(self._number, moves))
+
+    def _may_change_abruptly(self, change: Change) -> bool:
+        """Whether U may jump with the input somewhere, which nothing near a searched optimum would show."""
+        items = self._problem.items
+        if not self._is_searched or isinstance(change, OfGoal):
+            return False
+        if isinstance(change, OfWeight):  # a weight of 0 hides a pole
+            return not items[change.index].p
+        return any(may_jump(item.utility) and change.symbols(index, item) for index, item in enumerate(items))
+
+    def _by_linearising(self, change: Change) -> list[arb] | None:
         for bits in doublings(self._first_bits, 4 * self._first_bits):
             moves = self._linearised(bits).response(change)
             if moves is not None and all(is_tight(move, self._needed) for move in moves):
                 break
-        if moves is None:
-            moves = by_differences(self._solve, change, self._needed, self._solve(self._first_bits))
-        return tuple(map(self._number, moves))
+        return moves
 
     def _number(self, move: arb) -> Mpf:
         """A derivative that cannot be told from zero at four times the precision is given as 0."""
@@ -119,7 +153,7 @@ class Sensitivity:
         return mpmath.mpf(0) if move.contains(0) and abs(move) < 1 else mpmath.nan
 
     def _table(self) -> Table:
-        columns = {"dκ/dE": self.budget, "dκ/dprice": self.price}
+        columns = {"dκ/dE": self.budget, "dκ/dprice": self.price, "dκ/dtarget": self.target}
         columns |= {f"dκ/d{name}": column for name, column in self.params.items()}
         table = Table()
         for index, label in enumerate(self._problem.labels):
@@ -130,6 +164,8 @@ class Sensitivity:
         return table
 
     def __repr__(self) -> str:
+        if self._is_tied:
+            return f"{self._table()!r}\nThe optimum is not proved unique, so the least change may make it jump."
         if not self.one_sided:
             return repr(self._table())
         return f"{self._table()!r}\nThe optimum is on a threshold, so each derivative is one-sided: for an increase."
@@ -138,18 +174,24 @@ class Sensitivity:
         return self._table()._repr_html_()
 
 
+def _nodes_to_allow(allocation: Allocation) -> int:
+    """The first search may have needed more than the default."""
+    proof = allocation._tree if isinstance(allocation._tree, dict) else {}
+    return max(DEFAULT_MAX_NODES, SPARE_NODES * sum(len(proof.get(tree) or ()) for tree in ("tree", "cheaper")))
+
+
 def sensitivity(allocation: Allocation) -> Sensitivity:
-    """∂κ/∂E, ∂κ/∂price, ∂κ/∂p and ∂κ/∂parameter at an optimum.
+    """The derivatives of an optimum by the budget, price or target, the weights and the parameters.
 
     Args:
-        allocation: A result of `solve`.
+        allocation: A result of `solve`, with any method, goal or steps.
 
     Returns:
         A `Sensitivity`, whose attributes hold the derivatives. If the allocation is not certified, there is also an
         `UncertifiedWarning`.
 
     Raises:
-        InputError: The argument is not an `Allocation`, or is one with steps or with a utility that is not concave.
+        InputError: The argument is not an `Allocation`, or is one for which the search ran out of nodes.
 
     Example:
         >>> from symalloc import solve
@@ -158,14 +200,11 @@ def sensitivity(allocation: Allocation) -> Sensitivity:
     """
     if not isinstance(allocation, Allocation):
         raise InputError("sensitivity takes the Allocation that solve returns.")
-    problem = allocation._problem
-    if problem.target is not None or problem.has_ceiling or problem.has_steps:
+    if allocation._method == "global" and allocation.gap != 0:
         raise InputError(
-            "sensitivity does not cover results with target=, spend='at_most' or step=. "
-            "For the first two, solve again with the result's .spent as the budget."
+            "sensitivity needs an optimum, but this allocation is only the best that the search found. "
+            "Solve again with a greater max_nodes."
         )
-    if allocation._method == "global":  # a local argument cannot see the optimum jump
-        raise InputError('sensitivity does not cover results that need method="global". Compare two solves instead.')
     with working_bits():
         result = Sensitivity(allocation)
     warn_if(allocation.caveat)

@@ -12,7 +12,7 @@ from symalloc.model.utility import parameter_value
 
 @dataclass(frozen=True)
 class OfGoal:
-    """The budget or the price, whichever the problem has."""
+    """The budget, the price or the target, whichever the problem has."""
 
 
 @dataclass(frozen=True)

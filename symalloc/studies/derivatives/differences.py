@@ -12,9 +12,10 @@ from flint import arb
 
 from symalloc.certify.optimum import Optimum, Position, as_ball
 from symalloc.errors import SymallocError
+from symalloc.model.problem import Problem
 from symalloc.precision import doublings, working_bits
 from symalloc.studies.derivatives.changes import Change, increased
-from symalloc.studies.refining import solver_for
+from symalloc.studies.refining import Solver
 
 MAX_SCALE_BITS = 2048
 """How far a very large or very small κ or λ may shorten the first step."""
@@ -22,8 +23,13 @@ CLEAR_FACTOR = 2**8
 """A quotient that shrinks or grows by this much, twice running, is taken to go on doing so."""
 
 
-def by_differences(solve: Callable[[int], Optimum], change: Change, bits: int, coarse: Optimum) -> list[arb]:
-    """dκ for each item, to `bits`; NaN where it is infinite, κ jumps, or the raised problem cannot be solved."""
+def by_differences(
+    solve: Solver, prepare: Callable[[Problem], Solver], change: Change, bits: int, coarse: Optimum
+) -> list[arb]:
+    """dκ for each item, to `bits`; NaN where it is infinite, κ jumps, or the raised problem cannot be solved.
+
+    `solve` is for the problem as it is, and `prepare` makes the same for another.
+    """
     problem = coarse.problem
     first = 2 * bits + 3 * problem.input_bits + _scale_bits(coarse)
     histories: list[list[arb]] = [[] for _ in problem.items]
@@ -32,8 +38,10 @@ def by_differences(solve: Callable[[int], Optimum], change: Change, bits: int, c
         accuracy = step_bits + step_bits // 2 + 32
         try:
             before = solve(accuracy)
-            after = solver_for(increased(problem, change, sp.Rational(1, 2**step_bits)))(accuracy)
+            after = prepare(increased(problem, change, sp.Rational(1, 2**step_bits)))(accuracy)
         except SymallocError:
+            break
+        if before.tree is not None and (before.caveat or after.caveat or not after.unique):  # a search gives no margins
             break
         with working_bits(accuracy + 32):
             for history, old, new in zip(histories, _positions(before), _positions(after), strict=True):

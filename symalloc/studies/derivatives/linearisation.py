@@ -2,7 +2,8 @@
 
 A free item has m(κ) = λ, where m = (p/c)·f. If a change raises m by s and λ by dλ, the item moves by (dλ − s)/m′, and
 the budget fixes dλ. An item on a bound or a kink whose m equals λ follows the same rule, but in one direction only.
-All the others stay, or are carried along by their kink.
+All the others stay, or are carried along by their kink. A ceiling that is not reached acts as a price of 0, and a
+target as the budget that makes up, at the rate λ, for what the change does to U.
 
 Only the positions of the optimum are used, so it does not matter which method found them. Where these equations do not
 settle the matter, because m′ is zero or infinite or linear pieces tie, there is no result.
@@ -15,7 +16,7 @@ from functools import reduce
 
 from flint import arb
 
-from symalloc.certify.optimum import Position
+from symalloc.certify.optimum import Optimum, Position
 from symalloc.evaluate.balls import ball
 from symalloc.model.problem import Problem
 from symalloc.precision import working_bits
@@ -41,17 +42,24 @@ class _Mover:
 class Linearisation:
     """Of one optimum. `on_threshold` holds the items that are just about to move off a bound or a kink."""
 
-    def __init__(self, problem: Problem, positions: Sequence[Position], precision: int) -> None:
-        self._price, self._precision = problem.price, precision
-        with working_bits(precision):
-            self._items = _neighbourhoods(problem, positions)
+    def __init__(self, optimum: Optimum) -> None:
+        self._problem, self._precision = optimum.problem, optimum.precision
+        with working_bits(self._precision):
+            self._price = _price_in_effect(optimum)
+            target = self._problem.target
+            self._is_past_target = target is not None and bool(optimum.value() > ball(target))
+            self._items = _neighbourhoods(self._problem, optimum.positions)
             sides = [side for item in self._items for side in item.sides]
             # λ is at least what any item would gain from more, and at most what any would lose from less.
             self._gain = _greatest([side.marginal for side in sides if side.direction is not Direction.DOWN])
             self._loss = -_greatest([-side.marginal for side in sides if side.direction is not Direction.UP])
             if self._price is not None:
-                self._gain = self._loss = ball(self._price)
-            self._is_regular = all(side.marginal.is_finite() for side in sides) and not self._gain > self._loss
+                self._gain = self._loss = self._price
+            self._is_regular = (
+                all(item.is_regular for item in self._items)
+                and all(side.marginal.is_finite() for side in sides)
+                and not self._gain > self._loss
+            )
             self._balanced = [
                 (index, side) for index, item in enumerate(self._items) for side in item.sides if self._balances(side)
             ]
@@ -67,6 +75,9 @@ class Linearisation:
 
     def response(self, change: Change) -> list[arb] | None:
         """dκ for each item, per unit increase of the input; None if the linearisation cannot tell."""
+        if self._is_past_target:  # every item is then held by a bound, a step or a jump
+            meets_pole = isinstance(change, OfWeight) and not self._items[change.index].value().is_finite()
+            return None if meets_pole else [arb(0)] * len(self._items)
         if not self._is_regular:
             return None
         with working_bits(self._precision):
@@ -74,17 +85,44 @@ class Linearisation:
             movers = [self._mover(index, side, change, carried[index]) for index, side in self._balanced]
             if not all(value.is_finite() for value in (*carried, *(mover.rise for mover in movers))):
                 return None
-            goal_change = arb(1 if isinstance(change, OfGoal) else 0)
-            if self._price is None:
-                spare = goal_change - sum(item.cost * step for item, step in zip(self._items, carried, strict=True))
-                steps = self._for_budget(movers, spare)
-            else:
-                steps = _at_price(movers, goal_change)
+            steps = self._for_goal(change, movers, carried)
             if steps is None:
                 return None
             for index, step in steps:
                 carried[index] += step
             return carried
+
+    def _for_goal(self, change: Change, movers: list[_Mover], carried: list[arb]) -> list[tuple[int, arb]] | None:
+        problem, goal_change = self._problem, arb(1 if isinstance(change, OfGoal) else 0)
+        is_carried = not all(step.is_zero() for step in carried)
+        if self._price is not None:
+            return _at_price(movers, arb(0) if problem.price is None else goal_change)
+        if problem.target is not None:
+            return None if is_carried else self._for_target(movers, goal_change - self._value_change(change))
+        if problem.has_ceiling and not self._gain > 0:  # it is used up, but no item wants more
+            return [] if self._gain < 0 < self._loss and not is_carried else None
+        spare = goal_change - sum(item.cost * step for item, step in zip(self._items, carried, strict=True))
+        return self._for_budget(movers, spare)
+
+    def _value_change(self, change: Change) -> arb:
+        """What the change does to U, with every κ held."""
+        if isinstance(change, OfWeight):
+            return self._items[change.index].value()
+        if isinstance(change, OfGoal):
+            return arb(0)
+        effects = (
+            item.value_effect(symbol)
+            for index, item in enumerate(self._items)
+            for symbol in change.symbols(index, item.item)
+        )
+        return sum(effects, arb(0))
+
+    def _for_target(self, movers: list[_Mover], shortfall: arb) -> list[tuple[int, arb]] | None:
+        """The steps that raise U by `shortfall`."""
+        multiplier = self._gain if shortfall > 0 else self._loss
+        if not (shortfall.is_finite() and multiplier.is_finite() and multiplier > 0):
+            return None
+        return self._for_budget(movers, shortfall / multiplier)
 
     def _carried(self, index: int, change: Change) -> arb:
         """The move that an item makes whatever λ does: with its kink, or away from a zero weight."""
@@ -127,6 +165,14 @@ class Linearisation:
             if not int(taker.side.direction) * rest < 0:
                 return [(taker.index, rest / taker.cost), *_steps(curved, taker.rise)]
         return _shared(curved, spare)
+
+
+def _price_in_effect(optimum: Optimum) -> arb | None:
+    """The problem's own, or 0 under a ceiling that is not reached."""
+    problem = optimum.problem
+    if problem.price is not None:
+        return ball(problem.price)
+    return arb(0) if problem.has_ceiling and optimum.spent < ball(problem.goal.amount) else None
 
 
 def _neighbourhoods(problem: Problem, positions: Sequence[Position]) -> list[Neighbourhood]:

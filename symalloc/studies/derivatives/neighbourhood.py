@@ -22,6 +22,7 @@ from symalloc.proof.pieces import Piece
 from symalloc.proof.region import Region
 from symalloc.proof.resource import is_linear
 from symalloc.reductions.branch import VALUE, Branch
+from symalloc.studies.values import jump_beside, may_jump, term_at
 from symalloc.symbolic.building import derivative, substitute
 from symalloc.symbolic.constants import compare
 from symalloc.symbolic.switches import resolve
@@ -51,12 +52,16 @@ class Neighbourhood:
         self._values = dict(zip(item.utility.parameters, item.values, strict=True))
         self._deciders: set[sp.Expr] = set()
         """The expressions that vanish here and whose signs choose between formulas. Each marks a kink."""
-        bounds = {Direction.UP: item.upper, Direction.DOWN: item.lower}
+        bounds = {Direction.UP: item.upper, Direction.DOWN: item.lower} if item.step is None else {}
+        jumps = {direction: self._jump(direction) for direction, bound in bounds.items() if not self._is_at(bound)}
         self._formulas = {
             direction: resolve(formula_of(item.utility), partial(self._sign_beside, direction=direction))
-            for direction, bound in bounds.items()
-            if not self._is_at(bound)
+            for direction, jump in jumps.items()
+            if jump != -1  # no small change makes it worth falling off a step of u
         }
+        is_near_unknown_jump = isinstance(position, arb) and bool(self._deciders) and may_jump(item.utility)
+        self.is_regular = set(jumps.values()) <= {0, -1} and not is_near_unknown_jump
+        """u is continuous in each direction in which the item may move."""
         if len(self._formulas) == 2 and (not item.p or len(set(self._formulas.values())) == 1):
             self._formulas = {Direction.EITHER: self._formulas[Direction.UP]}
         self.sides = [self._side(direction, formula) for direction, formula in self._formulas.items()]
@@ -71,6 +76,19 @@ class Neighbourhood:
             return arb(0)
         effect = _partial(nth_derivative(side.formula, SLOPE), symbol)
         return ball(self.item.p) / self.cost * self._evaluate(effect, side.direction)
+
+    def value(self) -> arb:
+        """u itself, which is ∂U/∂p."""
+        if isinstance(self._position, arb):
+            return self._evaluate(self._formula_around())
+        return term_at(self.item._replace(p=sp.S.One), self._position)
+
+    def value_effect(self, symbol: sp.Symbol) -> arb:
+        """∂(p·u)/∂parameter, with κ held."""
+        if not self.item.p:
+            return arb(0)
+        formula = self._formula_around()
+        return arb.nan() if formula is None else ball(self.item.p) * self._evaluate(_partial(formula, symbol))
 
     def kink_velocity(self, symbol: sp.Symbol) -> arb:
         """How fast the kink that the item is on moves with a parameter; 0 if there is none."""
@@ -98,6 +116,13 @@ class Neighbourhood:
         if formula is None or isinstance(self._position, arb):
             return arb.nan()
         return self._evaluate((X - self._position) * nth_derivative(formula, SLOPE), Direction.UP) / self.cost
+
+    def _formula_around(self) -> sp.Expr | None:
+        """None on a joint."""
+        return resolve(formula_of(self.item.utility), lambda decider: sign_of_ball(self._evaluate(decider)) or None)
+
+    def _jump(self, direction: Direction) -> int | None:
+        return 0 if isinstance(self._position, arb) else jump_beside(self.item, self._position, int(direction))
 
     def _is_at(self, bound: sp.Expr) -> bool:
         """A bound may be written in another form than the position, so algebra decides, and failing that, balls."""

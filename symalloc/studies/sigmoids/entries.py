@@ -16,11 +16,11 @@ from symalloc.model.inputs import Weights
 from symalloc.model.problem import read_weights
 from symalloc.model.utility import Utility, formula_of
 from symalloc.proof.algebraic import exact_chart
-from symalloc.proof.pieces import JUMPING
 from symalloc.proof.region import Region
 from symalloc.studies.sigmoids.curve import REMEDY, Sigmoid, other_shape, sigmoid_of
 from symalloc.studies.sigmoids.path import Tiers
 from symalloc.studies.sigmoids.switch import Arrival, entry_budget, switches_of
+from symalloc.studies.values import may_jump
 from symalloc.symbolic.building import substitute
 from symalloc.symbolic.constants import compare
 
@@ -65,7 +65,7 @@ def sigmoid_entries(utility: Utility, p: Weights) -> tuple[sp.Expr, ...]:
         names = ", ".join(symbol.name for symbol in utility.parameters)
         raise InputError(f'With method="global", a u that is not concave needs numbers. Give params for {names}.')
     formula = formula_of(utility)
-    if utility.expr.has(*JUMPING):
+    if may_jump(utility):
         raise other_shape(formula, "is defined by cases")
     if utility.expr.has(sp.Integral):
         raise other_shape(formula, "holds an integral, which the global method does not evaluate")
