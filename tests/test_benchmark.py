@@ -130,6 +130,12 @@ def test_a_local_optimum_is_graded_against_the_global_one():
 
 def test_a_problem_with_jumps_has_their_values():
     problem = sa.BenchmarkProblem(["k^2 + floor(k)", "ceiling(k)"], [1, 1], 3, method="global")
-    for amounts, values in [([0.5, 0.5], [0.25, 1]), ([1, 1], [2, 1]), ([3, 2.5], [12, 3])]:
+    for amounts, values in [([0, 0], [0, 0]), ([0.5, 0.5], [0.25, 1]), ([1, 1], [2, 1]), ([3, 2.5], [12, 3])]:
         assert problem.u(amounts).tolist() == problem.exact.u(amounts) == values
     assert problem.f([1, 1]).tolist() == problem.exact.f([1, 1]) == [2, 0]
+
+
+def test_a_solver_for_a_target():
+    problem = sa.BenchmarkProblem("sqrt(k)", [4, 3], target=25)
+    rows = sa.benchmark({"right": lambda x: (x.p * x.target / 25) ** 2, "short": lambda _: [9, 9]}, problem)
+    assert [row["feasible"] for row in rows] == [True, False] and rows[0]["correct_digits"] == 30

@@ -76,3 +76,20 @@ def test_policies_beside_a_global_optimum():
 def test_a_ceiling_does_not_hold_the_standard_policies_back():
     rows = sa.policies.compare("k (4 - k)", [3, 1], 6, spend="at_most")
     assert [row["value"] for row in rows] == [16, -3, 12]  # at (2, 2), (4.5, 1.5) and (3, 3)
+
+
+def test_policies_in_whole_units():
+    mine = {"whole": lambda p, budget: [budget - 0.5, 0], "broken": [2.5, 2.5]}
+    rows = sa.policies.compare("min(k, 4)", [3, 1], 5.5, mine, step=1)  # (4, 1), (4, 1), (3, 2) and (5, 0)
+    assert [(row["value"], row["regret"]) for row in rows] == [(13, 0), (13, 0), (11, 2), (12, 1), (None, None)]
+    # Equal shares are rounded to (3, 2), which leaves 1 of the 6.
+    rows = sa.policies.compare("sqrt(k)", [1, 1], 6, step=[3, 2], spend="exactly")
+    assert [row["feasible"] for row in rows] == [True, False, False]
+
+
+def test_policies_share_what_a_target_costs():
+    optimal, proportional, equal = sa.policies.compare("sqrt(k)", [4, 3], target=25)  # which costs 25
+    assert abs(optimal["value"] - 25) < 1e-28 and abs(real(equal["value"]) - 35 / mp.sqrt(2)) < 1e-28
+    assert abs(real(proportional["regret"]) + real(proportional["value"]) - 25) < 1e-14
+    rows = sa.policies.compare("k", [1, 1], target=0.7, step=0.1)  # no binary number is 0.7
+    assert [float(row["value"]) for row in rows] == [0.7] * 3

@@ -402,3 +402,9 @@ def test_any_shape_a_ceiling_and_a_target(digits):
     assert column("value_equal", "k (4 - k)", [3, 1], 6, spend="at_most") == [12]  # it spends all 6
     (row,) = sa.sweep("sqrt(k)", [1, 1], 6, step=[3, 2], spend="exactly", digits=digits)
     assert row["error"] is None and row["value_equal"] is None  # (3, 2) leaves 1 unspent
+
+
+def test_floats_do_not_put_a_policy_on_the_wrong_side_of_a_jump():
+    (row,) = sa.sweep("floor(k/0.9)", [1, 1], 1.8, step=0.3, method="global")  # in floats, 3 × 0.3 < 0.9
+    assert (row["value"], row["value_equal"], row["certified"]) == (2, 2, False)
+    assert sa.sweep("ceiling(k)", [2, 1], 1, step=1, method="global")[0]["value_equal"] == 2  # u(0) = 0

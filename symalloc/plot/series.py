@@ -26,9 +26,10 @@ from symalloc.model.utility import Utility, formula_of, match_parameters
 from symalloc.plot.jumps import Curves, Floats, with_breaks
 from symalloc.precision import working_bits
 from symalloc.proof.resource import is_linear
-from symalloc.reductions.branch import slope_beside, utility_at
+from symalloc.reductions.branch import slope_beside
 from symalloc.results.arrays import ArrayAllocation, solve_array
 from symalloc.studies.sweeps.sweep import sweep
+from symalloc.studies.values import term_at
 
 POINTS = 201
 SIMPLEX_STEPS = 12
@@ -97,7 +98,7 @@ def _item(u: Utility) -> Item:
 
 
 def _value(item: Item, x: sp.Expr) -> float:
-    return float(accurately(partial(utility_at, item, x), 53, 512))
+    return float(accurately(partial(term_at, item, x), 53, 512))
 
 
 def _slope(item: Item, x: sp.Expr) -> float:

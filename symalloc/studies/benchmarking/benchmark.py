@@ -69,7 +69,7 @@ def benchmark(
     with progress_bar(progress, total=len(suite) * len(solvers), unit="run") as bar:
         for number, problem in enumerate(suite):
             with working_bits():
-                grader = Grader(problem._problem, digits, problem._method)
+                grader = Grader(problem._problem, digits, problem._method, problem._max_nodes)
             caveat = caveat or grader.optimum.caveat
             for name, function in solvers.items():
                 row = {"problem": problem.name or str(number), "items": problem.n, "solver": name}

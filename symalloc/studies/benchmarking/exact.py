@@ -23,6 +23,7 @@ from symalloc.precision import working_bits
 from symalloc.proof.composition import CURVATURE, SLOPE
 from symalloc.reductions.branch import VALUE, utility_ball
 from symalloc.studies.benchmarking.curves import Curve
+from symalloc.studies.values import term_at
 
 Amounts = Number | Iterable[Number]
 ROUNDING_BITS = 8
@@ -203,7 +204,7 @@ class ExactProblem:
             return utility_ball(item.utility, item.values, curve.start)
         for joint in curve.joints if order == VALUE else ():
             if amount == _at_precision(joint, bits):
-                return utility_ball(item.utility, item.values, joint)
+                return term_at(item._replace(p=sp.S.One), joint)
         segment = curve.segments[0]
         for later in curve.segments[1:]:
             if amount > _at_precision(later.low, bits):

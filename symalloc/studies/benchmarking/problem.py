@@ -24,6 +24,7 @@ from symalloc.solvers.arrays.block import Array
 from symalloc.solvers.arrays.forms import balanced
 from symalloc.studies.benchmarking.curves import Curve, Segment, curves_of
 from symalloc.studies.benchmarking.exact import ExactProblem
+from symalloc.studies.values import term_at
 
 ORDERS = (VALUE, SLOPE, CURVATURE)
 
@@ -104,7 +105,7 @@ class BenchmarkProblem:
             if item.p and not curve.segments:
                 self._fixed_values[index] = float(utility_ball(item.utility, item.values, curve.start))
             for joint in curve.joints:
-                value = float(utility_ball(item.utility, item.values, joint))
+                value = float(term_at(item._replace(p=sp.S.One), joint))
                 self._values_at_joints.setdefault(index, {})[FLOATS.number(joint)] = value
 
     def u(self, kappa: ArrayLike) -> Array:

@@ -2,9 +2,11 @@
 
 Points with the same number of items go to `solve_array` as one batch. A batch that fails is halved until the points at
 fault stand alone, so that each gets its own error and the others their results.
+A rounding error can put an amount on the wrong side of a jump, so a utility with jumps is solved exactly instead.
 """
 
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,14 @@ import sympy as sp
 
 from symalloc.errors import InputError, SymallocError
 from symalloc.evaluate.floats import FLOATS
-from symalloc.results.arrays import ArrayAllocation, solve_array
+from symalloc.model.utility import Utility
+from symalloc.results.arrays import FLOAT_DIGITS, ArrayAllocation, solve_array
+from symalloc.results.solve import warn_if
 from symalloc.solvers.arrays.block import Array
 from symalloc.studies.apportioning import floats_in_whole_units
 from symalloc.studies.sweeps.grid import BAD_VALIDITY, LEAST_UNCUED, POLICY_COLUMNS, Grid, Row
+from symalloc.studies.sweeps.precise_rows import precise_rows
+from symalloc.studies.values import may_jump
 
 NUMBERS_PER_BATCH = 100_000
 BOUND_TOLERANCE = 1e-12
@@ -24,6 +30,9 @@ BOUND_TOLERANCE = 1e-12
 
 def float_rows(grid: Grid, points: Sequence[int]) -> Iterator[list[Row]]:
     """The rows for these points, a batch at a time."""
+    if grid.is_searched and any(map(_needs_exact_amounts, grid.utilities)):
+        yield from ([_rounded_row(grid, point)] for point in points)
+        return
     floats, chosen = _FloatGrid(grid), np.array(points, dtype=int)
     if grid.p is None:
         set_sizes = floats.axes["n"][grid.position(chosen)["n"]].astype(int)
@@ -33,6 +42,22 @@ def float_rows(grid: Grid, points: Sequence[int]) -> Iterator[list[Row]]:
         alike, step = chosen[set_sizes == set_size], max(1, NUMBERS_PER_BATCH // set_size)
         for start in range(0, len(alike), step):
             yield floats.rows(alike[start : start + step], set_size)
+
+
+def _needs_exact_amounts(utility: Utility) -> bool:
+    """`uppergamma` may have values only on whole steps."""
+    return may_jump(utility) or utility.expr.has(sp.uppergamma)
+
+
+def _rounded_row(grid: Grid, point: int) -> Row:
+    (row,) = precise_rows(grid, FLOAT_DIGITS, [], [point])
+    if row["error"] is not None:
+        return row
+    if not row["certified"]:
+        warn_if(f"At point {point:,} of the sweep something could not be proved.")
+    return {name: float(cell) if isinstance(cell, Decimal) else cell for name, cell in row.items()} | {
+        "certified": False
+    }
 
 
 def _as_floats(values: Sequence[sp.Expr]) -> Array:
