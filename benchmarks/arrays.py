@@ -1,4 +1,6 @@
-"""`solve_array` beside hand-written SciPy and beside CVXPY; its overhead; and how it scales."""
+"""`solve_array` beside hand-written SciPy and beside CVXPY; its overhead; how it scales; and S-shaped curves."""
+
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -8,6 +10,12 @@ from timing import EXAMPLE_1, EXAMPLE_2, describe_machine, growth, peak_megabyte
 import symalloc as sa
 
 FIRST, SECOND = sa.Utility(EXAMPLE_1), sa.Utility(EXAMPLE_2)
+S_SHAPES = {
+    "Naka–Rushton": "k^2.5/(h^2.5 + k^2.5)",
+    "Weibull": "1 - exp(-(k/h)^3)/2",
+    "logistic": "1/(1 + exp(1.5 (h - k)))",
+    "cumulative Gaussian": "normcdf(k - h)",
+}
 RANDOM = np.random.default_rng(1)
 
 
@@ -49,8 +57,26 @@ def scaling(name, u):
     )
 
 
+def s_shapes():
+    count = 10_000
+    p, budgets = RANDOM.dirichlet(np.ones(4), count), RANDOM.uniform(1, 30, count)
+    own = {"params": {"h": RANDOM.uniform(2, 5, (count, 4))}, "costs": [1, 1.5, 1, 2], "upper": [9, 9, 7, 8]}
+    kinds = {
+        "one curve": {"p": p, "budget": budgets, "params": {"h": 3}},
+        "own parameters, costs and bounds": {"p": p, "budget": budgets, **own},
+        "a price": {"p": p, "price": budgets / 400, **own},
+        "one curve, only 8 problems": {"p": p[:8], "budget": budgets[:8], "params": {"h": 3}},
+    }
+    for name, u in S_SHAPES.items():
+        for kind, arguments in kinds.items():
+            solve = partial(sa.solve_array, sa.Utility(u), **arguments, method="global")
+            (seconds,), (found,) = race(lambda run, solve=solve: solve(), runs=3)
+            print(f"{name}, 1e4 problems of 4 items, {kind}: {seconds:.3g} s, {found.redone.sum()} redone")
+
+
 if __name__ == "__main__":
     describe_machine()
+    s_shapes()
     big, many, some = (
         RANDOM.dirichlet(np.ones(10**6)),
         RANDOM.dirichlet(np.ones(4), 10**5),

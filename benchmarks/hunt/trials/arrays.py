@@ -21,6 +21,11 @@ KINKED = [
     "Piecewise((k, k < 1), (1 + log(k), True))", "Piecewise((k - k^2/2, k < 1), (1/2, True))", "log(1 + k)", "sqrt(k)",
     "1 - exp(-k)",
 ]  # fmt: skip
+S_SHAPED = [
+    "k^2/(k^2 + a^2)", "1/(1 + (a/k)^3.5)", "k^1.2/(a + k^1.2)", "1 - exp(-(k/a)^3)/2", "1 - exp(-(k/2)^a)",
+    "1/(1 + exp(4a - 4k))", "normcdf(k - a)", "normcdf(2 log(k/a))", "atan(k - a)", "k^2/(k^2 + a) + k/50", "a k^2",
+    "sqrt(a k)", "log(a + k)", "log(a k)",
+]  # fmt: skip
 ROUND = [0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 1.0, 1.0, 2.0, 3.0]
 
 
@@ -39,7 +44,8 @@ def _compare(found, index, arguments):
         _expect_near(got, wanted, 4e-12 * spent / costs[item], f"κ[{item}] of problem {index}")
         expect(got == 0 or best.kappa[item] != 0, f"item {item} of problem {index} is dropped, but gets {got}")
     _expect_near(found.spent[index], spent, 4e-12 * spent, f"the spending of problem {index}")
-    _expect_near(found.multiplier[index], multiplier, 1e-8 * min(multiplier, 1e308), f"λ of problem {index}")
+    if not math.isnan(multiplier):
+        _expect_near(found.multiplier[index], multiplier, 1e-8 * min(abs(multiplier), 1e308), f"λ of problem {index}")
     if not math.isnan(value):
         _expect_near(found.value[index], value, 1e-10 * min(abs(value), 1e308), f"U of problem {index}")
 
@@ -106,6 +112,38 @@ def array_ties_and_corners(case):
     n = rng.randint(1, 4)
     u = rng.choice([rng.choice(KINKED), rng.choices(KINKED, k=n)])
     _check_one(case, _kinked_problem(rng, u, n, has_price=rng.random() < 0.2))
+
+
+def _any_goal(rng, utilities):
+    """Items that are often alike, with round numbers or without, under any goal."""
+    n = rng.randint(1, 5)
+
+    def column(choices, usual=None):
+        if usual is not None and rng.random() < 0.6:
+            return usual
+        return rng.choice([rng.choice(choices), rng.choices(choices, k=n)])
+
+    u = column(utilities)
+    p = [1.0, *(_nudged(rng, rng.choice([0.0, 1.0, rng.random(), *ROUND])) for _ in range(n - 1))]
+    bounds = {"lower": column([0, 0.1, 0.5, 1], 0), "upper": column([1.5, 2, 4, 7, None, None, None])}
+    arguments = {"u": u, "p": p, "costs": column([1, 2, 0.7], 1), **bounds}
+    if any(sa.Utility(one).parameters for one in np.ravel(u).tolist()):
+        arguments["params"] = {"a": column([0.7, 1, 2, 2.1, 3])}
+    budget = rng.choice([rng.randint(1, 4 * n), round(rng.uniform(0, 3 * n), 2)])
+    goals = [{"budget": budget}] * 4 + [{"budget": budget, "spend": rng.choice(["at_most", "exactly"])}] * 2
+    goals += [{"price": rng.choice(ROUND) / 4}, {"target": round(rng.random() * sum(p), 3)}]
+    return arguments | rng.choice(goals)
+
+
+@trial(share=2)
+def array_s_shapes(case):
+    _check_one(case, _any_goal(case.rng, S_SHAPED) | {"method": "global"})
+
+
+@trial(share=1)
+def array_goals_and_steps(case):
+    step = case.rng.choice([None, None, 1, 1, 0.1, 0.5, 2])
+    _check_one(case, _any_goal(case.rng, [*KINKED, "log(k)", "-1/(a + k)", "tanh(k/a)"]) | {"step": step})
 
 
 @trial(share=1)

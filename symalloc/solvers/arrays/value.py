@@ -11,9 +11,10 @@ import sympy as sp
 from flint import arb
 
 from symalloc.evaluate.balls import accurately
-from symalloc.evaluate.floats import Array
+from symalloc.evaluate.floats import FLOATS, Array
 from symalloc.evaluate.given import Given
 from symalloc.evaluate.noise import NOISY, ROUNDOFF, Noisy, chosen
+from symalloc.evaluate.program import compiled
 from symalloc.model.batch import Batch, Items
 from symalloc.model.exact import exact
 from symalloc.model.utility import Utility
@@ -91,13 +92,20 @@ class Terms:
         """The limit, since the formula may be 0/0 there."""
         found = limit(piece.expr, piece.region.low, 1, piece.region.box)
         if found is None:
-            return UNKNOWN
+            return self._through_infinities(piece) if piece.region.low == 0 else UNKNOWN
         value = self.items.constants.noisy(found)
         if piece.region.low == 0:
             return value
         # Elsewhere κ may only round to the start, and u may be steep there.
         nearby = self._on_piece(piece)
         return chosen(self._is_exactly(piece.region.low), value, nearby)
+
+    def _through_infinities(self, piece: Piece) -> Noisy:
+        """u(0) as float64 reads it, as in Φ(log 0) = Φ(−∞). Its distance from u just above 0 counts as its error."""
+        program, constants = compiled((piece.expr,), self.utility.parameters), self.items.constants
+        value = program.bind(FLOATS, constants.float_values)(np.float64(0))
+        nearby = program.bind(NOISY, constants.noisy_values)(Noisy(np.float64(TINY), 0.0))
+        return Noisy(value, np.abs(nearby.value - value) + nearby.error)
 
     def _is_exactly(self, point: sp.Expr) -> Array:
         """Where the lower bound is this constant."""
