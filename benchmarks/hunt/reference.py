@@ -35,6 +35,8 @@ def real(number):
         return mp.make_mpf(number._mpf_)
     if isinstance(number, Fraction):
         return mp.mpf(number.numerator) / number.denominator
+    if isinstance(number, str):
+        return mp.mpf(number.replace("Infinity", "inf"))  # mpmath does not read a Decimal's word
     return mp.mpf(str(number) if isinstance(number, float) else number)
 
 
