@@ -176,3 +176,10 @@ def test_inputs_with_cases_of_their_own_are_refused():
     for weights, budget in (([sp.Max(p, 1), p], 1), ([2, 1], abs(1 - E))):
         with pytest.raises(sa.InputError, match="cases of its own"):
             sa.closed_form("log(1 + k)", weights, budget)
+
+
+def test_a_budget_at_which_the_formula_for_f_has_a_pole():
+    """Here f = −ψ(κ) − 1/(200√(2 − κ)) is +∞ at 0 and −∞ at 2, and changes sign at a point with no closed form."""
+    budget = sp.Symbol("B")
+    critical = sa.critical_validity("-loggamma(k) + sqrt(2 - k)/100", 3, budget)
+    assert [critical.subs(budget, value) for value in (0, 1, 2, 3)] == [sp.nan, 1, sp.nan, sp.nan]

@@ -105,13 +105,26 @@ class Regime:
             return sp.true
         slope = substitute(nth_derivative(last.expr, SLOPE), {X: budget})
         is_rising = sp.false if is_not_finite(slope) else exceeds(slope, sp.S.Zero, or_equal=not and_beyond)
-        return is_inside & (is_before | is_rising)
+        return is_inside & (is_before | (_is_off_singular_ends(last, budget) & is_rising))
 
     def _is_continuous_at_end(self) -> bool:
         formula, last = formula_of(self.utility), self.pieces[-1]
         if last.region.high is sp.oo:
             return True
         return bool(substitute(formula, {X: last.region.high}) == limit(last.expr, last.region.high, -1))
+
+
+def _is_off_singular_ends(piece: Piece, point: sp.Expr) -> Boolean:
+    """Where the formula for f has no value, SymPy refuses to compare it, unless another condition is false there."""
+
+    def may_be_singular(end: sp.Expr) -> bool:
+        slope = substitute(nth_derivative(piece.expr, SLOPE), {X: end})
+        return is_not_finite(slope) or any(power.base == 0 for power in slope.atoms(sp.Pow))
+
+    low, high = piece.region.low, piece.region.high
+    is_above = exceeds(point, low) if may_be_singular(low) else sp.true
+    is_below = exceeds(high, point) if high is not sp.oo and may_be_singular(high) else sp.true
+    return is_above & is_below
 
 
 def regime_up_to(u: Utility, budget: sp.Expr) -> Regime:
