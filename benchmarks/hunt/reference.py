@@ -74,6 +74,8 @@ _SPELT_OTHERWISE = {
     "uppergamma": lambda s, x: mp.gammainc(s, x),
     "lowergamma": lambda s, x: mp.gammainc(s, 0, x),
     "besseli": lambda n, x: mp.besseli(abs(n) if mp.isint(n) else n, x),
+    # Where Γ(a) or Γ(b) has a pole, B has no limit. mpmath may give the one from a direction of its choice.
+    "beta": lambda a, b: mp.nan if mp.isnpint(a) or mp.isnpint(b) else mp.beta(a, b),
     "ceiling": mp.ceil,
     "acot": lambda x: mp.acot(x) if x else mp.pi / 2,
     "Heaviside": lambda x, middle=0.5: mp.mpf(x > 0) if x else mp.mpf(middle),
