@@ -139,3 +139,11 @@ def test_a_solver_for_a_target():
     problem = sa.BenchmarkProblem("sqrt(k)", [4, 3], target=25)
     rows = sa.benchmark({"right": lambda x: (x.p * x.target / 25) ** 2, "short": lambda _: [9, 9]}, problem)
     assert [row["feasible"] for row in rows] == [True, False] and rows[0]["correct_digits"] == 30
+
+
+def test_a_problem_in_whole_units_needs_no_derivative():
+    problem = sa.BenchmarkProblem(["uppergamma(k + 1, 1)", "k"], [1, 1], 2, step=[1, None], method="global")
+    assert (problem.step.tolist(), problem.spend, problem.target) == ([1, 0], "at_most", None)
+    assert problem.u([2, 1]) == pytest.approx([5 / mp.e, 1])
+    with pytest.raises(sa.InputError, match="no derivative"):
+        problem.f([1, 1])

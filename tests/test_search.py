@@ -171,7 +171,7 @@ def test_what_has_no_optimum_is_refused_by_name(u, budget, options, error, words
 def test_past_its_limit_the_search_gives_a_proved_gap():
     problem = "k^3/(h^3 + k^3)", [1] * 10, 18
     options = {"params": {"h": [3 + Fraction(i, 1000) for i in range(10)]}, "method": "global"}
-    with pytest.warns(sa.UncertifiedWarning, match="Raise max_nodes"):
+    with pytest.warns(sa.UncertifiedWarning, match="stopped at max_nodes"):
         rough = sa.solve(*problem, **options, max_nodes=2)
     best = sa.solve(*problem, **options)
     assert best.certified and not rough.certified and rough.spent == 18
@@ -227,6 +227,20 @@ def test_steps_need_only_values():
     plans = ((i, j, 22 - i - j) for i, j in product(range(23), repeat=2) if i + j <= 22)
     wanted = min(plans, key=lambda plan: sum(map(lost, loads, plan)))
     assert_proved(sa.solve("-a^k exp(-a)/uppergamma(k + 1, a)", loads, 22, params={"a": loads}, step=1), wanted)
+
+
+def test_a_tie_among_poisson_tails():
+    """With a mean of 3, P(5) is 3/5 of P(4), so the first item's fifth unit gains what the second's fourth does."""
+    best = sa.solve("uppergamma(k + 1, 3)/gamma(k + 1)", [0.5, 0.3, 0.2], 8, step=1, method="global")
+    assert best.to_numpy().tolist() in ([5, 3, 0], [4, 4, 0]) and not best.unique
+    assert best.certified and check(best.to_json()).holds is True
+
+
+def test_whole_units_whose_tie_rests_on_an_identity_have_a_tiny_gap():
+    """Both second units gain ½, since sin² + cos² = 1."""
+    with pytest.warns(sa.UncertifiedWarning):
+        best = sa.solve(["min(k, 1 + (k - 1)/2)", "min(k, 1 + (k - 1)(sin(1)^2 + cos(1)^2)/2)"], [1, 1], 3, step=1)
+    assert sorted(best.to_numpy()) == [1, 2] and best.gap < 1e-30
 
 
 def test_the_least_budget_for_an_s_shaped_target():

@@ -88,7 +88,7 @@ def evaluate(formula: Formula, kappa: Any, arithmetic: Arithmetic, known: dict[F
         elif operation == "call":
             values[step] = arithmetic.call(step.detail, values[parts[0]])
         elif operation == "uppergamma" and arithmetic is EXACT:
-            values[step] = reals.applied(upper_gamma, values[parts[0]], values[parts[1]])
+            values[step] = upper_gamma(values[parts[0]], values[parts[1]])
         else:
             raise Singular
     return values[formula]

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
-from flint import acb, arb, arb_series
+from flint import acb, arb, arb_series, fmpq
 
 from . import reals
 from .errors import Singular
 from .intervals import POSITIVE, WHOLE_LINE, Interval
 from .reals import Real
 
+MAX_EXACT_COUNT = 200
 UNIT = Interval(arb(-1), arb(1), is_open=True)
 
 
@@ -84,11 +85,9 @@ def polygamma(n: int) -> Function:
         return _composed([_tightly(polygamma(n + j), series[0]) for j in range(series.prec)], series)
 
     function = Function("polygamma", on_ball, on_series, domain=POSITIVE, order=reals.number(n))
-    return (
-        replace(function, trend=(-1) ** n)
-        if n >= 0
-        else replace(function, trend_on=lambda x: polygamma(0).across(x).sign)
-    )
+    if n >= 0:
+        return replace(function, trend=(-1) ** n)
+    return replace(function, exactly=_log_gamma, trend_on=lambda x: polygamma(0).across(x).sign)
 
 
 @cache
@@ -110,8 +109,30 @@ def bessel_i(order: Real) -> Function:
     return Function("besseli", lambda x: x.bessel_i(order.ball), on_series, trend, POSITIVE, image, order=order)
 
 
-def upper_gamma(s: arb, x: arb) -> arb:
-    return x.gamma_upper(s) if x > 0 else arb.nan()
+def _is_small_count(n: Real) -> bool:
+    return n.is_rational and n.rational.q == 1 and 1 <= n.rational <= MAX_EXACT_COUNT
+
+
+def _log_gamma(x: Real) -> Real:
+    if not _is_small_count(x):
+        return reals.applied(arb.lgamma, x)
+    return reals.total(reals.log(reals.number(j)) for j in range(2, reals.floor(x)))
+
+
+def upper_gamma(s: Real, x: Real) -> Real:
+    """Γ(j + 1, x) = j·Γ(j, x) + xʲe⁻ˣ gives it exactly for whole s, so that ties among Poisson tails can be shown."""
+    if reals.sign(x) <= 0:
+        raise Singular
+    if not (_is_small_count(s) and x.is_rational and x.rational.height_bits() < 64):
+        return reals.applied(_upper_gamma_ball, s, x)
+    factor = fmpq(1)
+    for j in range(1, reals.floor(s)):
+        factor = j * factor + x.rational**j
+    return reals.exp(-x).scaled(factor)
+
+
+def _upper_gamma_ball(s: arb, x: arb) -> arb:
+    return x.gamma_upper(s)
 
 
 _ABOVE_BRANCH_POINT = Interval((-arb(-1).exp()).upper(), POSITIVE.high, is_open=True)

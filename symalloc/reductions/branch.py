@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from symalloc.errors import InputError
 from symalloc.evaluate.balls import BALLS, ball, current_bits
 from symalloc.evaluate.intervals import INFINITY, MINUS_INFINITY
 from symalloc.evaluate.multiprecision import MPMATH
@@ -42,7 +43,12 @@ def _newton_program(expr: sp.Expr, parameters: tuple[sp.Symbol, ...]) -> Program
     return compiled((slope, tidy(slope / nth_derivative(expr, CURVATURE))), parameters)
 
 
-_is_linear = lru_cache(maxsize=4096)(is_linear)
+@lru_cache(maxsize=4096)
+def _is_linear(expr: sp.Expr) -> bool:
+    try:
+        return is_linear(expr)
+    except InputError:  # it has no derivative, and serves only for its values on whole steps
+        return False
 
 
 class Branch:

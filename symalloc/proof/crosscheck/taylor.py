@@ -137,6 +137,8 @@ class _Evaluation:
         return kind.power(base, exponent)
 
     def _function(self, entry: Function, args: list[Quantity]) -> Quantity:
+        if not all(isinstance(order, arb) for order in args[:-1]):  # there is no derivative by an order
+            raise _Unknown
         if not isinstance(args[-1], arb):
             return SERIES.function(entry)(*args)
         result = BALLS.function(entry)(*args)

@@ -114,7 +114,7 @@ class _Attempt:
 
     def _trouble(self, closer: Closer) -> str:
         if self._effort.is_used_up:
-            return f"The search stopped after {self._search.max_nodes:,} nodes. Raise max_nodes to go on."
+            return f"The search stopped at max_nodes = {self._search.max_nodes:,}. Raise it to go on."
         return closer.trouble or "Some utility could not be bounded, or has no finite value within the budget."
 
     def _tables(self, problem: Stated) -> Callable[[], list[Table]]:

@@ -15,7 +15,17 @@ from symalloc.checker.reals import ZERO, Real, compare, number
 from symalloc.solvers.search.polish import Hints
 
 MOVES_PER_ITEM = 20
-_BY_VALUE = cmp_to_key(compare)
+
+
+def _order(a: Real, b: Real) -> int:
+    """Gains that cannot be told apart count as equal here. The checker says what that leaves proved."""
+    try:
+        return compare(a, b)
+    except Undecided:
+        return 0
+
+
+_BY_VALUE = cmp_to_key(_order)
 
 
 def has_equal_steps(problem: Problem) -> bool:
@@ -99,12 +109,12 @@ def _next_moves(problem: Problem, units: _Units, spare: int, short: Real | None)
         must_remove = down is not None and compare(short, down[1]) <= 0
     else:
         is_free = problem.is_ceiling
-        must_add = spare > 0 and up is not None and (not is_free or reals.sign(up[1]) > 0)
-        must_remove = spare < 0 or (is_free and down is not None and reals.sign(down[1]) >= 0)
+        must_add = spare > 0 and up is not None and (not is_free or _order(up[1], ZERO) > 0)
+        must_remove = spare < 0 or (is_free and down is not None and _order(down[1], ZERO) >= 0)
     if up and must_add:
         return [(up[0], 1, up[1])]
     if down and must_remove:
         return [(down[0], -1, down[1])]
-    if up and down and up[0] != down[0] and compare(up[1], -down[1]) > 0:
+    if up and down and up[0] != down[0] and _order(up[1], -down[1]) > 0:
         return [(up[0], 1, up[1]), (down[0], -1, down[1])]
     return []
