@@ -81,6 +81,13 @@ def test_problems_of_every_shape_agree_with_brute_force(seed):
     assert case.spending(found.kappa) == pytest.approx(found.spent)
 
 
+@pytest.mark.parametrize("u", ["k^3/(h^3 + k^3)", "1/(1 + (h/k)^2.5)"])
+def test_a_fixed_exponent_is_proved_for_all_values_of_the_other_parameters(u):
+    halves = np.linspace(1, 3, 100)[:, None]
+    found = sa.solve_array(u, [1, 1], 4 * halves[:, 0], params={"h": halves}, method="global")
+    assert found.kappa == pytest.approx(np.tile(2 * halves, 2)) and not found.redone.any()
+
+
 def test_an_item_may_lie_inside_its_convex_stretch():
     # 1/κ₁ = κ₂ at κ₁ = 1/2, and log κ₁ bends down there more than κ₂²/2 bends up.
     found = sa.solve_array(["log(k)", "k^2/2"], [1, 1], 2.5, method="global")

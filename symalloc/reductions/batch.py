@@ -107,7 +107,7 @@ def is_s_shaped(batch: Batch, utility: Utility) -> bool:
     formula = formula_of(utility)
     if formula.has(*SWITCHES, Opaque) or utility.expr.has(sp.Piecewise, sp.Heaviside, sp.sign):
         return False
-    if _has_one_peak(formula):
+    if _has_one_peak(formula) or _has_one_peak(_with_any_exponent(formula)):
         return True
     items = batch.items(utility, as_selection(batch.utilities[utility]), copy=False)
     cases = _distinct_cases(batch, items, OVERREACH)
@@ -117,6 +117,16 @@ def is_s_shaped(batch: Batch, utility: Utility) -> bool:
         high <= low or _bends_once(formula_of(utility, tuple(map(_exact, values))), Region(_exact(low), _exact(high)))
         for values, low, high in zip(*cases, strict=True)
     )
+
+
+@lru_cache(maxsize=256)
+def _with_any_exponent(formula: sp.Expr) -> sp.Expr:
+    """A wider family, with κⁿ + hⁿ for κ³ + h³. Factoring would split the latter into parts that hide its shape."""
+    powers = [power for power in formula.atoms(sp.Pow) if power.base.is_Symbol and power.base.is_positive]
+    sizes = {abs(power.exp) for power in powers if power.exp.is_Rational and abs(power.exp) > 1}
+    symbols = {size: sp.Dummy("n", positive=True) for size in sizes}
+    widened = [power for power in powers if power.exp.is_Rational and abs(power.exp) in sizes]
+    return formula.xreplace({power: power.base ** (sp.sign(power.exp) * symbols[abs(power.exp)]) for power in widened})
 
 
 def _is_smooth(formula: sp.Expr, region: Region) -> bool:
