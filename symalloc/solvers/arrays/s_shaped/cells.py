@@ -82,6 +82,8 @@ class Search:
             is_monotone = (change >= 0).all(0) | (change <= 0).all(0)
             is_narrow = np.abs(change).sum(0) <= NARROW * self._slack[cells.problem]
             is_narrow &= ~is_monotone & (cells.most - cells.least <= NARROW * (1 + np.abs(cells.most)))
+            share = (cells.at_most - self.curves.low[:, cells.problem]) * self.curves.cost[:, cells.problem]
+            is_narrow &= (change <= 10 * NARROW * share).all(0)  # a convex item's share may be a tiny one
             found.append(self._solved(cells.take(is_monotone)))
             if is_narrow.any():
                 narrow = cells.take(is_narrow)
