@@ -14,7 +14,7 @@ from symalloc.evaluate.balls import ball
 from symalloc.evaluate.functions import DEFINED_BY_OTHERS, FUNCTIONS, SWITCHES
 from symalloc.formats.notation import GREEK_NAMES, shortened
 from symalloc.symbolic.building import MAX_EXACT_POWER_BITS, build, height, hold_misjudged, power
-from symalloc.symbolic.tokens import Token, canonical_name, syntax_error, tokenize
+from symalloc.symbolic.tokens import MAX_TOKENS, Token, canonical_name, syntax_error, tokenize
 
 MAX_NESTING = 40
 MAX_DECIMAL_EXPONENT = 100_000
@@ -78,12 +78,12 @@ def read_decimal(text: str) -> sp.Rational:
     return sp.Integer(digits * 10**shift) if shift >= 0 else sp.Rational(digits, 10**-shift)
 
 
-def parse(source: str, may_be_zero: str | None = None) -> tuple[sp.Expr, str | None]:
+def parse(source: str, may_be_zero: str | None = None, max_tokens: int = MAX_TOKENS) -> tuple[sp.Expr, str | None]:
     """The expression, in positive symbols, and the variable's name if the text begins like `u(x) =`.
 
     The symbol named `may_be_zero` is only non-negative.
     """
-    parser = _Parser(source, may_be_zero)
+    parser = _Parser(source, may_be_zero, max_tokens)
     variable = parser.heading()
     try:
         expr = parser.sum()
@@ -111,8 +111,8 @@ def _is_out_of_range(value: sp.Expr) -> bool:
 class _Parser:
     """Recursive descent, from the loosest binding to the tightest: sum, product, signed, power, atom."""
 
-    def __init__(self, source: str, may_be_zero: str | None) -> None:
-        self._source, self._tokens, self._may_be_zero = source, tokenize(source), may_be_zero
+    def __init__(self, source: str, may_be_zero: str | None, max_tokens: int) -> None:
+        self._source, self._tokens, self._may_be_zero = source, tokenize(source, max_tokens), may_be_zero
         self._position, self._depth, self._in_bars = 0, 0, False
 
     @property

@@ -51,7 +51,7 @@ def canonical_name(name: str) -> str:
     return GREEK_NAMES.get(name[:1], name[:1]) + name[1:]
 
 
-def tokenize(source: str) -> list[Token]:
+def tokenize(source: str, max_tokens: int = MAX_TOKENS) -> list[Token]:
     if len(source) > MAX_LENGTH:
         raise InputError(f"The text has {len(source):,} characters; the limit is {MAX_LENGTH:,}.")
     tokens: list[Token] = []
@@ -63,8 +63,8 @@ def tokenize(source: str) -> list[Token]:
         if not (match := _TOKEN.match(source, position)):
             raise syntax_error(source, position, f"The character {source[position]!r} has no meaning in a formula.")
         tokens += [Token(kind, text, position, spaced) for kind, text in _read(str(match.lastgroup), match.group())]
-        if len(tokens) > MAX_TOKENS:
-            raise InputError(f"The formula has more than {MAX_TOKENS:,} symbols and brackets. Shorten it.")
+        if len(tokens) > max_tokens:
+            raise InputError(f"The formula has more than {max_tokens:,} symbols and brackets. Shorten it.")
         position, spaced = match.end(), False
     return [*tokens, Token("end", "", len(source))]
 
