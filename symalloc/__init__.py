@@ -21,13 +21,14 @@ from symalloc.errors import (
 )
 
 if TYPE_CHECKING:
-    from symalloc import catalog, plot, policies
+    from symalloc import catalog, joint, plot, policies
     from symalloc.items import read_items
     from symalloc.model.tasks import from_task
     from symalloc.model.utility import Utility, kappa, y
     from symalloc.proof.verdict import Verdict
     from symalloc.results.allocation import Allocation
     from symalloc.results.arrays import ArrayAllocation, solve_array
+    from symalloc.results.joint import solve_joint
     from symalloc.results.solve import solve
     from symalloc.results.verify import verify
     from symalloc.studies.analysis import Analysis, analyze
@@ -45,11 +46,12 @@ __all__ = [
     "Allocation", "Analysis", "ArrayAllocation", "AssumptionError", "BenchmarkProblem", "Grade", "InfeasibleError",
     "InputError", "PrecisionError", "Sensitivity", "SymallocError", "UncertifiedWarning", "Utility", "Verdict",
     "analyze", "benchmark", "catalog", "closed_form", "critical_validity", "entry_budgets", "from_task", "grade",
-    "kappa", "plot", "policies", "read_items", "sensitivity", "solve", "solve_array", "sweep", "verify", "y",
+    "joint", "kappa", "plot", "policies", "read_items", "sensitivity", "solve", "solve_array", "solve_joint",
+    "sweep", "verify", "y",
 ]  # fmt: skip
 
 # Names load on first use, so that `symalloc --help` does not wait for SymPy.
-_MODULES = ("catalog", "plot", "policies")
+_MODULES = ("catalog", "joint", "plot", "policies")
 _HOMES = {
     "studies.analysis": ("Analysis", "analyze"),
     "studies.closed_forms": ("closed_form",),
@@ -58,6 +60,7 @@ _HOMES = {
     "proof.verdict": ("Verdict",),
     "results.allocation": ("Allocation",),
     "results.arrays": ("ArrayAllocation", "solve_array"),
+    "results.joint": ("solve_joint",),
     "results.solve": ("solve",),
     "results.verify": ("verify",),
     "studies.benchmarking.benchmark": ("benchmark",),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 from flint import arb
@@ -17,6 +17,13 @@ from symalloc.symbolic.building import height
 
 Position: TypeAlias = sp.Expr | arb
 """An amount of resource, known exactly or enclosed. One that is zero or on a bound must be exact."""
+
+
+class Binding(NamedTuple):
+    """What is known of one further constraint at the optimum."""
+
+    multiplier: arb
+    binds: bool
 
 
 @dataclass
@@ -46,6 +53,8 @@ class Optimum:
     tree: Any = None
     """A proof for the checker, as JSON, which is stored with the result."""
     steps: tuple[Step, ...] = ()
+    bindings: tuple[Binding, ...] = ()
+    """One for each constraint of a joint problem."""
     details: Any = None
     """The method's own record of its proof, for studies that know the method."""
 

@@ -12,8 +12,10 @@ from numpy.typing import DTypeLike, NDArray
 from symalloc.evaluate.multiprecision import MPMATH, Mpf
 from symalloc.formats.notation import decimal, plain_number
 from symalloc.formats.table import SHOWN_ROWS, Digits, Path, Table, digits_of, saved
+from symalloc.model.joint.problem import JointProblem
 from symalloc.model.problem import Problem
 from symalloc.precision import lazy, mp, working_bits
+from symalloc.results.constraints import ConstraintResult
 from symalloc.results.numerals import shown_as_upper_bound
 from symalloc.results.stored import SavedFile, read_allocation, write_allocation
 from symalloc.solvers.concave.candidate import Step
@@ -46,6 +48,7 @@ class Allocation:
         caveat: Why the result is not certified; None if it is.
         gap: A proved bound on how much better any allocation can be: 0 if certified, and +inf if none is known.
         steps: With `method="theorem1"`, the passes of its loop, each with `k`, `multiplier`, `threshold` and `enters`.
+        constraints: From `solve_joint`, for each constraint: its `text`, its `multiplier`, and whether it `binds`.
 
     Example:
         >>> from symalloc import solve
@@ -71,6 +74,7 @@ class Allocation:
     """The row of the table of methods that made it."""
     _tree: Any = None
     """A proof for the checker, as JSON."""
+    constraints: tuple[ConstraintResult, ...] = ()
 
     @property
     def _file(self) -> SavedFile | None:
@@ -125,7 +129,7 @@ class Allocation:
         """Return a list with a dict for each item, which can be written as CSV or LaTeX, or given to pandas.
 
         The columns are `item`, `p`, `kappa` (text, with all its digits), `share` (of the spending) and `dropped`. If
-        the problem has bounds, `bound` says which of them an item is on.
+        the problem has bounds, `bound` says which of them an item is on. A joint formula has no `p`.
 
         Example:
             >>> from symalloc import solve
@@ -145,6 +149,8 @@ class Allocation:
                 "share": digits_of(share, min(self.digits, SHARE_DIGITS)),
                 "dropped": not amount,
             }
+            if isinstance(self._problem, JointProblem) and not self._problem.has_weights:
+                del row["p"]
             if has_bounds:
                 row["bound"] = bounds.get(index, "")
             table.append(row)
@@ -155,6 +161,10 @@ class Allocation:
         if self._problem.budget is None or self._problem.has_ceiling:
             totals["spent"] = self.spent
         lines = [f"{name:12}{decimal(number, self.digits)}" for name, number in totals.items()]
+        for text, multiplier, binds in self.constraints:
+            lines.append(
+                f"{text}  " + (f"binds, with multiplier {decimal(multiplier, self.digits)}" if binds else "has room")
+            )
         if self.certified:
             lines.append(f"Certified to {self.digits} {'digit' if self.digits == 1 else 'digits'}.")
         else:
@@ -162,7 +172,8 @@ class Allocation:
             if mp.isfinite(self.gap):
                 lines.append(f"No allocation is better by more than {shown_as_upper_bound(self.gap)}.")
         if not self.unique:
-            rule = "the earlier of equal items get more" if self._method == "global" else "tied items share equally"
+            is_searched = self._method in ("global", "joint")
+            rule = "the earlier of equal items get more" if is_searched else "tied items share equally"
             lines.append(f"The optimum is not unique; {rule}.")
         return lines
 

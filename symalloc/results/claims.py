@@ -10,6 +10,7 @@ from symalloc.evaluate.multiprecision import Mpf
 from symalloc.formats.notation import brief
 from symalloc.precision import bits_needed, mp, working_bits
 from symalloc.results.allocation import Allocation
+from symalloc.results.constraints import has_dependent_constraints
 from symalloc.results.stored import TOTALS, Twice
 from symalloc.solvers.concave.candidate import Step
 
@@ -23,7 +24,7 @@ def contradictions(claimed: Allocation) -> list[str]:
     found = []
     if not claimed.gap >= 0 or (claimed.certified and claimed.gap != 0):
         found.append("The gap must be 0 for a certified result, and cannot be negative for any.")
-    if claimed._tree is not None and claimed._method in ("auto", "theorem1"):
+    if claimed._tree is not None and claimed._method in ("auto", "theorem1", "joint"):
         found.append(f"It carries a proof, which the method {claimed._method!r} never writes.")
     saved = claimed._file
     if saved is None:
@@ -32,6 +33,7 @@ def contradictions(claimed: Allocation) -> list[str]:
         found.append("A result must have a caveat if it is not certified, and none if it is.")
     named = [(_kappa_name(claimed, index), number) for index, number in enumerate(saved.kappa) if not number.do_agree]
     named += [(f"The {name}", number) for name, number in saved.totals.items() if not number.do_agree]
+    named += [("A constraint's multiplier", number) for number in saved.constraint_multipliers if not number.do_agree]
     for name, number in named:
         in_decimal, in_binary = _side_by_side(number.decimal, number.binary, claimed.digits)
         found.append(f"{name} is given as {in_decimal} in decimal, but as {in_binary} in binary.")
@@ -54,6 +56,7 @@ class Comparison:
             self._compare_kappa()
             self._compare_totals()
             self._compare_steps()
+            self._compare_constraints()
 
     def _compare_sets(self) -> None:
         for name in ("dropped", "at_lower", "at_upper", "unique"):
@@ -90,6 +93,8 @@ class Comparison:
                 self.doubts.append(f"The digits of the {name} could not be established.")
             elif mp.isnan(getattr(self._claimed, name)):
                 self.doubts.append(f"The {name} is given as NaN.")
+            elif name == "multiplier":
+                self._check_multiplier("The multiplier", stated, true)
             else:
                 self._check_number(f"The {name}", stated, true)
 
@@ -97,6 +102,21 @@ class Comparison:
         for number, (stated, true) in enumerate(zip_longest(self._claimed.steps, self._fresh.steps), start=1):
             if stated is None or true is None or not self._is_right_step(stated, true):
                 self.failures.append(f"Step {number} of Theorem 1 is not as given.")
+
+    def _compare_constraints(self) -> None:
+        for stated, true in zip_longest(self._claimed.constraints, self._fresh.constraints):
+            if stated is None or true is None or (stated.text, stated.binds) != (true.text, true.binds):
+                self.failures.append(f"Whether {(true or stated).text} binds is not as given.")
+            else:
+                self._check_multiplier(f"The multiplier of {true.text}", stated.multiplier, true.multiplier)
+
+    def _check_multiplier(self, name: str, stated: Mpf | Twice, true: Mpf) -> None:
+        fresh = self._fresh
+        if self._check_number(name, stated, true):
+            return
+        binding = [one.binds for one in fresh.constraints]
+        if has_dependent_constraints(fresh._problem, binding, fresh.at_lower + fresh.at_upper):
+            self.doubts.append(f"{self.failures.pop()} It may belong to another valid set of multipliers.")
 
     def _is_right_step(self, stated: Step, true: Step) -> bool:
         if (stated.k, stated.enters) != (true.k, true.enters) or not self._is_right(stated.multiplier, true.multiplier):

@@ -11,12 +11,15 @@ from typing import Any, Generic, TypeVar
 
 from symalloc.certify.concave.certificate import certify
 from symalloc.certify.concave.proof import Solution
+from symalloc.certify.joint.certificate import certify as certify_joint
 from symalloc.certify.optimum import Optimum
 from symalloc.certify.search import certify as certify_search
 from symalloc.errors import AssumptionError, InputError, PrecisionError
 from symalloc.formats.notation import brief
 from symalloc.model.goals import Price, Target
+from symalloc.model.joint.problem import JointProblem
 from symalloc.model.problem import Problem
+from symalloc.reductions.joint.form import reduce_joint
 from symalloc.reductions.places import refuse_if_unbounded
 from symalloc.reductions.search import (
     DEFAULT_MAX_NODES,
@@ -30,6 +33,7 @@ from symalloc.reductions.target import reduce_for_target
 from symalloc.solvers import theorem1
 from symalloc.solvers.concave import finder
 from symalloc.solvers.interface import Finder, Reduced
+from symalloc.solvers.joint.finder import candidates as joint_candidates
 from symalloc.solvers.search.finder import candidates as search_candidates
 
 Form = TypeVar("Form", bound=Reduced)
@@ -78,14 +82,16 @@ METHODS: dict[str, Method[Any, Any]] = {
     "auto": CONCAVE,
     "theorem1": Method(_reduce_concave, partial(theorem1.candidates, solve=_solve_concave), certify),
     "global": Method(SearchProblem, partial(search_candidates, solve=CONCAVE.optimum), certify_search),
+    "joint": Method(reduce_joint, joint_candidates, certify_joint),
 }
 
 
 def prepare(problem: Problem, name: str, max_nodes: int = DEFAULT_MAX_NODES) -> tuple[str, Callable[[int], Optimum]]:
     """The row of `METHODS` that serves a problem when the user asks for `name`, and its optimum to so many bits."""
-    if not isinstance(name, str) or name not in METHODS:
-        raise InputError(f"method is {brief(name)}, but it must be one of {', '.join(map(repr, METHODS))}.")
-    if name == "theorem1" or (name == "auto" and not problem.has_steps):
+    allowed = [row for row in METHODS if (row == "joint") == isinstance(problem, JointProblem)]
+    if not isinstance(name, str) or name not in allowed:
+        raise InputError(f"method is {brief(name)}, but it must be one of {', '.join(map(repr, allowed))}.")
+    if name in ("theorem1", "joint") or (name == "auto" and not problem.has_steps):
         return name, partial(METHODS[name].optimum, METHODS[name].reduce(problem))
     concave = _concave_without_steps(problem, is_required=name == "auto")
     if concave is not None and not problem.has_steps and (concave.doubt is None or has_integral(problem)):

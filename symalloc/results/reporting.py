@@ -16,6 +16,7 @@ from symalloc.evaluate.multiprecision import Mpf
 from symalloc.model.problem import Item
 from symalloc.precision import GUARD_BITS, bits_needed, doublings, working_bits
 from symalloc.results.allocation import Allocation
+from symalloc.results.constraints import constraint_results
 from symalloc.symbolic.constants import compare, sign
 
 MAX_DOUBTFUL_BITS = 256
@@ -46,6 +47,7 @@ def allocation_of(optimum: Optimum, digits: int, method: str, refine: Callable[[
         caveat=optimum.caveat,
         steps=optimum.steps,
         gap=_gap_of(optimum),
+        constraints=constraint_results(optimum.problem, [(to_mpf(m), binds) for m, binds in optimum.bindings]),
         _method=method,
         _tree=optimum.tree,
         _problem=optimum.problem,

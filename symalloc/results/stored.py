@@ -14,9 +14,12 @@ from symalloc.evaluate.multiprecision import Mpf
 from symalloc.formats.notation import brief, shortened
 from symalloc.formats.table import plain_cell
 from symalloc.model.exact import checked_digits
+from symalloc.model.joint.problem import JointProblem
+from symalloc.model.joint.stored import read_joint_problem, stored_joint_problem
 from symalloc.model.problem import Problem, make_problem
 from symalloc.model.stored import ITEM_NUMBERS, stored_problem
 from symalloc.model.utility import Utility
+from symalloc.results.constraints import constraint_results
 from symalloc.results.numerals import (
     from_binary,
     from_decimal,
@@ -35,7 +38,7 @@ FORMAT = "symalloc-allocation"
 VERSIONS = (1, 2)
 TOTALS = ("multiplier", "value", "spent")
 _CLAIMS = ("dropped", "at_lower", "at_upper", "unique", "certified", "caveat")
-_VERSION_2_KEYS = {"method", "gap", "proof", "target", "spend", "step"}
+_VERSION_2_KEYS = {"method", "gap", "proof", "target", "spend", "step", "joint", "constraints"}
 Json = dict[str, Any]
 T = TypeVar("T")
 
@@ -61,6 +64,7 @@ class SavedFile:
     text: str
     kappa: tuple[Twice, ...]
     totals: dict[str, Twice]
+    constraint_multipliers: tuple[Twice, ...]
     dropped: tuple[int, ...]
     is_consistent: bool
     """It has a caveat exactly if it is not certified."""
@@ -87,6 +91,12 @@ def write_allocation(result: "Allocation") -> str:
     }
     if version == 2:
         document |= {"method": result._method, "gap": shown_as_upper_bound(result.gap), "proof": result._tree}
+    if isinstance(result._problem, JointProblem):
+        document["problem"] = stored_joint_problem(result._problem)
+        document["constraints"] = [
+            {"multiplier": shown_in_full(multiplier, result.digits), "binary": to_binary(multiplier), "binds": binds}
+            for _, multiplier, binds in result.constraints
+        ]
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()) + "\n}"
 
 
@@ -155,10 +165,12 @@ def _read_document(document: Json, text: str) -> tuple[Json, SavedFile]:
         if len(_typed(column, list, "kappa")) != len(problem.items):
             raise InputError(f"It does not have one kappa for each of its {len(problem.items)} items.")
     is_certified, caveat = _typed(document["certified"], bool, "certified"), document["caveat"]
+    constraints = _typed(document.get("constraints", []), list, "constraints")
     saved = SavedFile(
         text=text,
         kappa=tuple(_read_twice(*forms, digits) for forms in zip(document["kappa"], binary["kappa"], strict=True)),
         totals={name: _read_twice(document[name], binary[name], digits) for name in TOTALS},
+        constraint_multipliers=tuple(_read_twice(one["multiplier"], one["binary"], digits) for one in constraints),
         dropped=_read_indices(document, "dropped"),
         is_consistent=caveat is None if is_certified else isinstance(caveat, str),
     )
@@ -183,6 +195,9 @@ def _read_document(document: Json, text: str) -> tuple[Json, SavedFile]:
         fields["gap"] = from_decimal(document["gap"], 0)
         fields["_method"] = _typed(document["method"], str, "method")
         fields["_tree"] = document["proof"]
+        marks = [_typed(one["binds"], bool, "binds") for one in constraints]
+        multipliers = [number.claim for number in saved.constraint_multipliers]
+        fields["constraints"] = constraint_results(problem, list(zip(multipliers, marks, strict=True)))
     return fields, saved
 
 
@@ -192,6 +207,8 @@ def _read_problem(document: Json) -> Problem:
     items = _typed(stored["items"], list, "items")
     if len(labels) != len(items):
         raise InputError(f"There are {len(labels)} labels for {len(items)} items.")
+    if document["version"] == 2 and "joint" in stored:
+        return read_joint_problem(stored, tuple(map(_read_label, labels)))
     utilities = dict(enumerate(Utility(from_tree(u["expr"]), from_tree(u["var"])) for u in stored["utilities"]))
     p, lower, upper, costs = ([from_tree(item[name]) for item in items] for name in ITEM_NUMBERS)
     names = dict.fromkeys(name for item in items for name in item["params"])

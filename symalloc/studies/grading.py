@@ -167,6 +167,20 @@ def grade(
     return result
 
 
+def correct_digits(best: Allocation, amounts: list[sp.Expr], kappa: list[Mpf]) -> float:
+    """Of the amounts, against `kappa`: those of `best`, or a rearrangement that ties with it."""
+    with working_bits(bits_needed(best.digits) + 32):
+        worst = mp.zero
+        for item, amount, true in zip(best._problem.items, amounts, kappa, strict=True):
+            if true:
+                worst = max(worst, abs(MPMATH.number(amount) / true - 1))
+            else:
+                worst = max(worst, abs(MPMATH.number(item.cost * amount)) / (best.spent or 1))
+        if not worst:
+            return float(best.digits)
+        return float(min(max(-mp.log10(worst), 0), best.digits))
+
+
 class Grader:
     """Grades any number of candidates for one problem."""
 
@@ -184,7 +198,7 @@ class Grader:
         if regret == 0 and not best.unique:  # it is not wrong for differing from the optimum that `solve` gives
             digits, differing = float(best.digits), []
         else:
-            digits = self._correct_digits(amounts, kappa)
+            digits = correct_digits(best, amounts, kappa)
             differing = [index for index, x in enumerate(amounts) if (sign(x) == 1) != bool(kappa[index])]
         return Grade(
             feasible=found.repaired is not None,
@@ -212,19 +226,6 @@ class Grader:
             for index, share in zip(sorted(indices, key=lambda i: ball(amounts[i]).mid()), shares, strict=True):
                 kappa[index] = share
         return kappa
-
-    def _correct_digits(self, amounts: list[sp.Expr], kappa: list[Mpf]) -> float:
-        best = self.optimum
-        with working_bits(bits_needed(best.digits) + 32):
-            worst = mp.zero
-            for item, amount, true in zip(self.problem.items, amounts, kappa, strict=True):
-                if true:
-                    worst = max(worst, abs(MPMATH.number(amount) / true - 1))
-                else:
-                    worst = max(worst, abs(MPMATH.number(item.cost * amount)) / (best.spent or 1))
-            if not worst:
-                return float(best.digits)
-            return float(min(max(-mp.log10(worst), 0), best.digits))
 
     @lazy
     def _solve(self) -> Solver:

@@ -200,6 +200,8 @@ def sensitivity(allocation: Allocation) -> Sensitivity:
     """
     if not isinstance(allocation, Allocation):
         raise InputError("sensitivity takes the Allocation that solve returns.")
+    if allocation._method == "joint":
+        raise InputError("sensitivity does not cover results of solve_joint. Read its multipliers, or solve twice.")
     if allocation._method == "global" and allocation.gap != 0:
         raise InputError(
             "sensitivity needs an optimum, but this allocation is only the best that the search found. "

@@ -1,0 +1,165 @@
+"""Certify a candidate as the global optimum of a joint problem, or say how much better any allocation can be.
+
+A point that meets the optimality conditions is the optimum if the objective is concave, or if a search finds no box
+that could hold a better one.
+"""
+
+from itertools import pairwise
+
+import sympy as sp
+from flint import arb
+
+from symalloc.certify.joint.peak import Peak
+from symalloc.certify.joint.search import MAX_ITEMS, search
+from symalloc.certify.joint.stationary import Point, enclose, point_on_face
+from symalloc.certify.optimum import Binding, Optimum, as_ball, is_tight
+from symalloc.evaluate.balls import BALLS, ball
+from symalloc.evaluate.intervals import INFINITY, Interval
+from symalloc.precision import working_bits
+from symalloc.reductions.joint.concavity import INNER
+from symalloc.reductions.joint.conditions import Candidate, Conditions
+from symalloc.reductions.joint.form import JointForm, Row
+from symalloc.reductions.joint.objectives import Formula
+from symalloc.symbolic.constants import compare, is_not_finite
+
+_UNSETTLED = (
+    "This is the best allocation found, but its digits are not proved: other allocations may tie with it, it may lie "
+    "on a kink or where a slope is infinite, or a constraint may only just bind."
+)
+_LOCAL = "This is a local optimum, the best from many starts. U was not proved concave, and "
+
+
+def certify(form: JointForm, candidate: Candidate, bits: int) -> Optimum | None:
+    """None asks for a finer candidate. The last try always gives a result, with a caveat if need be."""
+    with working_bits(candidate.precision):
+        if (only := _only_point(form, bits)) is not None:
+            return _optimum(form, only, candidate.precision)
+        point = enclose(form, candidate, bits)
+        if point is not None and _has_its_digits(form, point, bits):
+            if form.is_concave:
+                # The optima of a concave problem form a convex set, and interval Newton found this one isolated.
+                return _optimum(form, point, candidate.precision)
+            return _after_search(form, point, candidate)
+        if not candidate.is_last_try:
+            return None
+        point = _as_found(form, candidate)
+        optimum = _optimum(form, point, candidate.precision)
+        ceiling = _concave_ceiling(form, candidate) if form.is_concave else _searched(form, point, None)
+        return _with_caveat(optimum, _UNSETTLED, ceiling, form)
+
+
+def _only_point(form: JointForm, bits: int) -> Point | None:
+    """Where the lower bounds use up the budget there is nothing to choose. λ is what the first spare unit would add."""
+    problem, budget = form.problem, form.budget_row
+    if budget is None or form.outer != INNER or form.kinks or compare(problem.least_spending, problem.budget) != 0:
+        return None
+    active = [row for row in form.bound_rows if row.linear and row.linear.coefficients[0][1] == -1]
+    point = point_on_face([ball(item.lower) for item in problem.items], active, {})
+    if any(row.is_equality or point.side_of(row) != -1 for row in form.rows if row is not budget and row not in active):
+        return None
+    gain = form.gain(point.balls)
+    rates = [gain.slope(i) / ball(item.cost) for i, item in enumerate(problem.items)]
+    multiplier = BALLS.maximum(*rates, *([arb(0)] if problem.has_ceiling else []))
+    point.multipliers[budget] = multiplier
+    return point if is_tight(multiplier, bits) and not any(row.is_equality for row in active) else None
+
+
+def _as_found(form: JointForm, candidate: Candidate) -> Point:
+    """The candidate, put exactly on each row that it misses only by rounding. Nothing is proved of it."""
+    rounding = max(abs(x).mid() for x in candidate.point) * arb((1, -candidate.precision // 2))
+    linear = (row for row in form.rows if row.linear is not None and row not in candidate.active)
+    touched = [row for row in linear if row.excess(candidate.point).value > -rounding]
+    multipliers = candidate.multipliers
+    if not candidate.is_stationary:
+        multipliers = dict.fromkeys((row for row in candidate.active + touched if row.fixes is None), arb.nan())
+    return point_on_face(candidate.point, candidate.active + touched, multipliers)
+
+
+def _has_its_digits(form: JointForm, point: Point, bits: int) -> bool:
+    """Under a rising map, the multipliers are scaled by its slope. That must be positive, or U could have ties."""
+    slope = form.mapped(form.objective.at(point.balls).value)[1]
+    return bool(slope > 0) and is_tight(slope, bits)
+
+
+def _after_search(form: JointForm, point: Point, candidate: Candidate) -> Optimum:
+    optimum, peak = _optimum(form, point, candidate.precision), Peak(form, point)
+    ceiling = _searched(form, point, peak)
+    if ceiling is not None:
+        if not ceiling.is_finite() and len(point.positions) <= MAX_ITEMS:
+            why = "the search found no bound on it. Bounds that keep the amounts finite, and U defined, would help."
+        elif len(point.positions) > MAX_ITEMS:
+            why = f"the search for a better one is complete only for up to {MAX_ITEMS} items."
+        else:
+            why = "the search could not rule out another that is as good."
+        return _with_caveat(optimum, _LOCAL + why, ceiling, form)
+    # The one optimum that is in order is this point, so the only other optima are its rearrangements.
+    balls = point.balls
+    pairs = [pair for group in form.interchangeable for pair in pairwise(group)]
+    if any(balls[i] > balls[j] for i, j in pairs):
+        optimum.unique = False
+    elif pairs and not peak.beats_all_in(_rearrangements(form, balls)):
+        return _with_caveat(
+            optimum, "Whether another allocation ties with this optimum is not settled.", peak.value, form
+        )
+    return optimum
+
+
+def _rearrangements(form: JointForm, balls: list[arb]) -> list[Interval]:
+    box = list(map(Interval.around, balls))
+    for group in form.interchangeable:
+        span = Interval.spanning((balls[i], False) for i in group)
+        box = [span if i in group else side for i, side in enumerate(box)]
+    return box
+
+
+def _searched(form: JointForm, point: Point, peak: Peak | None) -> arb | None:
+    multipliers = {row: as_ball(m) for row, m in point.multipliers.items() if as_ball(m).is_finite()}
+    ceiling, lead = search(form, form.gain(point.balls).value, multipliers, peak)
+    if lead is not None:
+        form.leads.append(lead)
+    return ceiling
+
+
+def _concave_ceiling(form: JointForm, candidate: Candidate) -> arb:
+    """The gain is at most the Lagrangian, which is concave and so lies under its tangent plane."""
+    box = [*form.box(), *form.kink_ranges]
+    point = [min(max(x, side.low), side.high) for x, side in zip(candidate.point, box, strict=True)]
+    multipliers = {row: m if row.is_equality else max(m, arb(0)) for row, m in candidate.multipliers.items()}
+    lagrangian = Conditions(candidate.active, len(point)).lagrangian(form.gain(point), point, multipliers)
+    top = Interval.around(lagrangian.value)
+    for i, side in enumerate(box):
+        top += Interval.around(lagrangian.slope(i)) * (side + -Interval.around(point[i]))
+    return form.mapped(top.high)[0] if top.high.is_finite() else INFINITY
+
+
+def _with_caveat(optimum: Optimum, caveat: str, ceiling: arb | None, form: JointForm) -> Optimum:
+    optimum.caveat, optimum.is_provisional = caveat, True
+    amounts = list(map(as_ball, optimum.positions))
+    optimum.gap = None if ceiling is None else ceiling - optimum.value() - form.payment(amounts).value
+    return optimum
+
+
+def _optimum(form: JointForm, point: Point, precision: int) -> Optimum:
+    problem = form.problem
+    positions = tuple(point.positions[: len(problem.items)])
+    slope = form.mapped(form.objective.at(point.balls).value)[1]
+
+    def multiplier(row: Row) -> arb:
+        return slope * as_ball(point.multipliers[row]) if row in point.multipliers else arb(0)
+
+    def exact_value() -> sp.Expr | None:
+        if not isinstance(form.utility, Formula) or any(isinstance(x, arb) for x in positions):
+            return None
+        value = form.utility.exact_value(positions)
+        return None if is_not_finite(value) else value
+
+    return Optimum(
+        problem,
+        positions,
+        ball(problem.goal.amount) if form.budget_row is None else multiplier(form.budget_row),
+        as_ball(point.value_of(enumerate(item.cost for item in problem.items))),
+        lambda: form.utility.at(list(map(as_ball, positions))).value,
+        precision,
+        exact_value=exact_value,
+        bindings=tuple(Binding(multiplier(row), point.side_of(row) == 0) for row in form.constraint_rows),
+    )

@@ -1,0 +1,98 @@
+"""Linear constraints, read from text or from SymPy's relations and brought into one form."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from symalloc.errors import InputError
+from symalloc.formats.notation import brief, plain_number
+from symalloc.model.exact import exact
+from symalloc.model.joint.formulas import MAX_TOKENS, is_affine, linear_terms, read_formula
+from symalloc.model.problem import is_sequence
+from symalloc.symbolic.constants import sign
+from symalloc.symbolic.tokens import tokenize
+
+MAX_CONSTRAINTS = 1000
+Constraints: TypeAlias = str | sp.Basic | Iterable[str | sp.Basic]
+_RELATIONS = ("<=", ">=", "==", "=", "<", ">", "!=")
+
+
+class Constraint(NamedTuple):
+    """Σ aᵢ κᵢ ≤ bound, or = bound. Only the coefficients that are not zero are kept, each after its item's index."""
+
+    coefficients: tuple[tuple[int, sp.Expr], ...]
+    bound: sp.Expr
+    is_equality: bool
+
+    def describe(self, variables: Sequence[sp.Symbol]) -> str:
+        if self.is_equality:
+            relation, side = "=", 1
+        elif self.coefficients and sign(self.coefficients[0][1]) == -1:
+            relation, side = ">=", -1
+        else:
+            relation, side = "<=", 1
+        left = sp.Add(*(side * a * variables[i] for i, a in self.coefficients))
+        return f"{left} {relation} {plain_number(side * self.bound)}"
+
+
+class Relation(NamedTuple):
+    """excess ≤ 0, or = 0, as it was given: it may still hold parameters."""
+
+    excess: sp.Expr
+    is_equality: bool
+    source: str
+
+
+def read_relations(constraints: Constraints | None) -> list[Relation]:
+    """A chain such as "1 <= k1 + k2 <= 3" gives one relation for each sign."""
+    if constraints is None:
+        return []
+    listed = constraints if is_sequence(constraints) else [constraints]
+    relations: list[Relation] = []
+    for one in listed:
+        relations += _relations_in(one)
+        if len(relations) > MAX_CONSTRAINTS:
+            raise InputError(f"There may be at most {MAX_CONSTRAINTS:,} constraints. Give bounds as lower and upper.")
+    return relations
+
+
+def _relations_in(given: object) -> Iterator[Relation]:
+    if isinstance(given, Relational):
+        yield _relation(given.lhs, given.rel_op, given.rhs, given)
+    elif given is sp.true:  # as k >= 0 is, for a positive k
+        yield Relation(sp.S.NegativeOne, False, "True")
+    elif given is sp.false or isinstance(given, bool):
+        raise InputError(
+            f"A constraint came as {given}, since Python or SymPy had already decided it. "
+            "Write it as text, such as 'k1 == k2', or use sympy.Eq."
+        )
+    elif isinstance(given, str) and (signs := [t for t in tokenize(given, MAX_TOKENS) if t.text in _RELATIONS]):
+        # The sides are parsed apart, or SymPy would decide "k1 <= 0" from the sign of k1.
+        starts = [0, *(t.start + (1 if given[t.start] in "≤≥≠" else len(t.text)) for t in signs)]
+        sides = [given[start:end] for start, end in zip(starts, [*(t.start for t in signs), None], strict=True)]
+        for token, (left, right) in zip(signs, pairwise(sides), strict=True):
+            yield _relation(left, token.text, right, given)
+    else:
+        raise InputError(f"The constraint {brief(given)} is no comparison. Write it as 'k1 + k2 <= 6', one at a time.")
+
+
+def _relation(left: object, relation: str, right: object, source: object) -> Relation:
+    name = f"The constraint {brief(source)}"
+    if relation in ("<", ">", "!="):
+        raise InputError(f"{name} is strict, so the best value may never be attained. Use <=, >= or ==.")
+    excess = read_formula(left, name) - read_formula(right, name)
+    return Relation(-excess if relation == ">=" else excess, relation in ("=", "=="), name)
+
+
+def as_constraint(relation: Relation, variables: Sequence[sp.Symbol]) -> Constraint:
+    """For a relation whose parameters have their values."""
+    if not is_affine(relation.excess):
+        raise InputError(f"{relation.source} is not linear. Each side must be a sum of multiples of the variables.")
+    terms = {part: exact(a, f"{relation.source}: a number") for part, a in linear_terms(relation.excess).items()}
+    if None in map(sign, terms.values()):
+        raise InputError(f"{relation.source} has a number that cannot be told from zero. Simplify it.")
+    coefficients = tuple((i, terms[symbol]) for i, symbol in enumerate(variables) if sign(terms.get(symbol, sp.S.Zero)))
+    return Constraint(coefficients, -terms.get(sp.S.One, sp.S.Zero), relation.is_equality)
