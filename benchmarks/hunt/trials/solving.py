@@ -1,5 +1,7 @@
 """`solve` against the optimality conditions and the reference solver, and through `verify` and its stored form."""
 
+from fractions import Fraction
+
 import symalloc as sa
 from benchmarks.hunt.problems import random_problem
 from benchmarks.hunt.reference import expect_close, mp, optimum, real, slope
@@ -18,7 +20,18 @@ def _solved(case):
     return problem, best
 
 
-def check_conditions(problem, best):
+def _floors(problem):
+    """The least that each item gets, by its own bound or because the others cannot take the rest of the budget."""
+    floors = list(problem.lower)
+    for index, own_cost in enumerate(problem.costs):
+        others = [pair for i, pair in enumerate(zip(problem.costs, problem.upper, strict=True)) if i != index]
+        if problem.budget is not None and all(high is not None for _, high in others):
+            rest = Fraction(problem.budget) - sum(cost * high for cost, high in others)
+            floors[index] = max(floors[index], rest / own_cost)
+    return list(map(real, floors))
+
+
+def check_conditions(problem, best, floors=None):
     """Within the digits claimed, each item's marginal value passes through λ, unless a bound stops it."""
     multiplier, rows = real(best.multiplier), zip(problem.functions(), map(real, best.kappa), strict=True)
     for i, (u, x) in enumerate(rows):
@@ -27,6 +40,11 @@ def check_conditions(problem, best):
         expect(low <= above and below <= high, f"κ[{i}] = {x} is out of bounds")
         weight = real(problem.p[i] / problem.costs[i])
         slack = abs(multiplier) * TOLERANCE + 1e-45  # the second term is the rounding error of a slope
+        if floors and weight and low < below < floors[i] and above < high:
+            # u need not be concave where the item cannot go, so λ may lie between the two slopes in either order.
+            least, most = sorted(weight * slope(u, *probe) for probe in ((below, -1), (above, 1)))
+            expect(least - slack <= multiplier <= most + slack, f"λ is not the marginal value of item {i}")
+            continue
         if above < high and weight:
             expect(weight * slope(u, above, 1) <= multiplier + slack, f"item {i} would gain from more than {x}")
         if below > low:
@@ -34,9 +52,10 @@ def check_conditions(problem, best):
             expect(gain >= multiplier - slack, f"item {i} would gain from less than {x}")
 
 
-def check_no_better_point(case, problem, best):
+def check_no_better_point(case, problem, best, floors=None):
     """The conditions are only local. With its λ, no item may prefer any other point in its reach."""
-    rows = zip(problem.functions(), *problem.reach(), map(real, best.kappa), strict=True)
+    lows, highs = problem.reach()
+    rows = zip(problem.functions(), floors or lows, highs, map(real, best.kappa), strict=True)
     for i, (u, low, high, x) in enumerate(rows):
         if problem.p[i] and low < high:
             other, here = low + (min(high, 100) - low) * case.rng.random(), x or mp.mpf(10) ** -200
@@ -51,8 +70,8 @@ def solve_conditions(case):
     expect_close(best.spent, problem.spending(best.kappa), TOLERANCE, "the spending")
     if problem.budget is not None:
         expect_close(best.spent, problem.budget, TOLERANCE, "the spending")
-    check_conditions(problem, best)
-    check_no_better_point(case, problem, best)
+    check_conditions(problem, best, _floors(problem))
+    check_no_better_point(case, problem, best, _floors(problem))
     moved = abs(real(best.multiplier) * real(best.spent)) * TOLERANCE  # what the error in κ does to U
     expect_close(best.value, problem.value(best.kappa), TOLERANCE, "U", absolute=moved + 1e-45)
 
