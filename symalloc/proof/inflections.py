@@ -19,6 +19,7 @@ from symalloc.proof.pieces import Piece, sign_at
 from symalloc.proof.prover import Prover
 from symalloc.proof.region import Region
 from symalloc.proof.subdivision import chart_of
+from symalloc.proof.witnesses import is_undefined_at
 from symalloc.symbolic.constants import compare, is_not_finite
 from symalloc.symbolic.factoring import tidy
 
@@ -40,7 +41,7 @@ class Bends:
 
 
 def bends_of(prover: Prover) -> Bends | None:
-    """None unless the sign of f′ is proved on the whole range, and u is continuous wherever that sign changes."""
+    """None unless the sign of f′ is proved on the whole range, and u has no pole, nor a jump where it changes."""
     try:
         return _bends(prover)
     except Disagreement as disagreement:
@@ -51,7 +52,7 @@ def bends_of(prover: Prover) -> Bends | None:
 def _bends(prover: Prover) -> Bends | None:
     stretches: list[tuple[Piece, Region, int]] = []
     for piece in prover.pieces:
-        if not piece.is_analytic:
+        if not piece.is_analytic or (piece.region.low != 0 and is_undefined_at(prover.expr, piece.region.low)):
             return None
         chart = chart_of(nth_derivative(piece.expr, CURVATURE), piece.region)
         for region, direction in chart.stretches(piece.region):

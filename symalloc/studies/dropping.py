@@ -76,8 +76,8 @@ def entry_budgets(
     Raises:
         AssumptionError: u does not start out increasing and concave, or, with "global", is neither proved concave nor
             proved S-shaped.
-        InputError: An argument cannot be read, or there are more than 200 distinct weights. For an S-shaped u, items
-            times distinct weights may be at most 2,500.
+        InputError: An argument cannot be read, or there are more than 200 distinct weights. For an S-shaped u, the
+            limits are 500 items, and 2,500 for items times distinct weights.
         PrecisionError: The limit f(0⁺), or a switch of the global optimum, could not be established.
 
     Example:

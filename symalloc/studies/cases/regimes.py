@@ -232,7 +232,8 @@ def _concave_part(u: Utility) -> tuple[tuple[Piece, ...], Boolean, str | None]:
     if verdict.holds is False:
         ranges = prover.concave_ranges()
         if not ranges or ranges[0].low != 0:
-            raise AssumptionError(f"{subject} is not concave from κ = 0. {verdict.reason}", verdict)
+            remedy = 'If u is S-shaped, entry_budgets and solve take it with method="global".'
+            raise AssumptionError(f"{subject} is not concave from κ = 0. {verdict.reason} {remedy}", verdict)
         return split(formula, ranges[0]), sp.true, None
     if verdict.condition is not None:
         return (Piece(Region(), formula),), verdict.condition, None

@@ -155,6 +155,8 @@ class Linearisation:
             movers = [mover for mover in movers if mover.side.direction is direction]
         if spare.is_zero() and all(mover.rise.is_zero() for mover in movers):
             return []
+        if len(movers) == 1 and (not movers[0].side.direction or int(movers[0].side.direction) * spare > 0):
+            return [(movers[0].index, spare / movers[0].cost)]  # whatever its curvature
         linear = [mover for mover in movers if mover.side.is_linear]
         curved = [mover for mover in movers if not mover.side.is_linear]
         if len(linear) > 1 or not _have_curvature(curved):

@@ -21,10 +21,12 @@ from symalloc.proof.ends import limit
 from symalloc.proof.inflections import bends_of, finite_limit, tangent_point, tangent_shortfall
 from symalloc.proof.prover import prover_for
 from symalloc.proof.region import Region
+from symalloc.proof.subdivision import chart_of
 from symalloc.proof.verdict import Verdict
 from symalloc.studies.sigmoids.zeros import zero_between
 from symalloc.symbolic.building import substitute
 from symalloc.symbolic.constants import compare, is_zero, sign
+from symalloc.symbolic.factoring import tidy
 
 REMEDY = 'Use solve or sweep with method="global" to see which items a budget drops.'
 
@@ -52,6 +54,16 @@ class Sigmoid:
     @property
     def marginal(self) -> sp.Expr:
         return nth_derivative(self.formula, SLOPE)
+
+    @property
+    def growth(self) -> sp.Expr:
+        """f′/f."""
+        return tidy(nth_derivative(self.formula, CURVATURE) / self.marginal)
+
+    def has_log_concave_tail(self) -> bool:
+        """Whether f′/f is proved to fall strictly beyond the inflection."""
+        signs = chart_of(nth_derivative(self.growth, SLOPE), Region(self.inflection)).signs
+        return set(signs) == {-1}
 
     def is_symmetric(self) -> bool:
         """Whether algebra shows that f is the same at equal distances from the inflection."""
@@ -127,7 +139,7 @@ class Curve:
         self.first_slope = ball(sigmoid.first_slope)
         self.gain = compiled((sigmoid.formula - sigmoid.start,)).bind(BALLS)
         self.slope_and_curvature = compiled((sigmoid.marginal, curvature)).bind(BALLS)
-        self._curvature_on = compiled((curvature,)).bind(INTERVALS)
+        self._growth_on = compiled((sigmoid.growth,)).bind(INTERVALS)
 
     def slope(self, resource: arb) -> arb:
         return self.slope_and_curvature(resource)[0]
@@ -135,8 +147,8 @@ class Curve:
     def curvature(self, resource: arb) -> arb:
         return self.slope_and_curvature(resource)[1]
 
-    def curvature_between(self, low: arb, high: arb) -> Interval:
-        return self._curvature_on(Interval(low.lower(), high.upper(), low.is_zero(), False))
+    def growth_between(self, low: arb, high: arb) -> Interval:
+        return self._growth_on(Interval(low.lower(), high.upper(), low.is_zero(), False))
 
     def resource_at(self, slope: arb, guess: arb | None) -> arb:
         """The κ beyond the inflection at which f has this value."""

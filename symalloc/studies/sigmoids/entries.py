@@ -9,6 +9,7 @@ import sympy as sp
 from flint import arb
 
 from symalloc.errors import InputError
+from symalloc.evaluate.balls import ball
 from symalloc.evaluate.crossing import Root
 from symalloc.evaluate.program import X
 from symalloc.formats.notation import brief, latex, text
@@ -16,16 +17,19 @@ from symalloc.model.inputs import Weights
 from symalloc.model.problem import read_weights
 from symalloc.model.utility import Utility, formula_of
 from symalloc.proof.algebraic import exact_chart
+from symalloc.proof.inverse import MARGINAL, invert
 from symalloc.proof.region import Region
 from symalloc.studies.sigmoids.curve import REMEDY, Sigmoid, other_shape, sigmoid_of
 from symalloc.studies.sigmoids.path import Tiers
 from symalloc.studies.sigmoids.switch import Arrival, entry_budget, switches_of
 from symalloc.studies.values import may_jump
-from symalloc.symbolic.building import substitute
+from symalloc.symbolic.building import size, substitute
 from symalloc.symbolic.constants import compare
 
 MAX_WORK = 2500
 """Items times distinct weights."""
+MAX_ITEMS = 500
+MAX_FORMULA_SIZE = 80
 _RESOURCE = sp.Dummy("t", dummy_index=2, positive=True)
 
 
@@ -92,8 +96,9 @@ def _tiers(weights: list[sp.Expr]) -> list[tuple[sp.Expr, list[int]]]:
         return found
 
     positive = [index for index, weight in enumerate(weights) if weight != 0]
-    if len(positive) * len({weights[index] for index in positive}) > MAX_WORK:
-        raise InputError(f"For an S-shaped u, items times distinct weights may not exceed {MAX_WORK:,}. {REMEDY}")
+    if len(positive) > MAX_ITEMS or len(positive) * len({weights[index] for index in positive}) > MAX_WORK:
+        limits = f"{MAX_ITEMS} items, and {MAX_WORK:,} for items times distinct weights"
+        raise InputError(f"For an S-shaped u, the limits are {limits}. {REMEDY}")
     tiers: list[tuple[sp.Expr, list[int]]] = []
     for index in sorted(positive, key=lambda index: cmp_to_key(order)(weights[index])):
         if not tiers or order(tiers[-1][0], weights[index]):
@@ -110,10 +115,24 @@ def _entry(sigmoid: Sigmoid, earlier: Tiers) -> sp.Expr:
     if earlier == ((1, 1),) and sigmoid.is_symmetric():  # every split of this budget between the two is as good
         return 2 * sigmoid.inflection
     arrivals = [switch.arrival for switch in switches_of(sigmoid, earlier)]
-    is_equal_split = earlier[0][0] == 1 and arrivals == [Arrival.ON_CONCAVE_STRETCH]
-    if is_equal_split and (formula := _among_equals(sigmoid, earlier[0][1])) is not None:
-        return formula
-    return EntryBudget(sp.Lambda(_RESOURCE, sigmoid.formula.xreplace({X: _RESOURCE})), sp.Tuple(*earlier))
+    number = EntryBudget(sp.Lambda(_RESOURCE, sigmoid.formula.xreplace({X: _RESOURCE})), sp.Tuple(*earlier))
+    formula = None
+    if arrivals == [Arrival.AT_ZERO]:
+        formula = _without_a_jump(sigmoid, earlier)
+    elif arrivals == [Arrival.ON_CONCAVE_STRETCH] and earlier[0][0] == 1:
+        formula = _among_equals(sigmoid, earlier[0][1])
+    # The proved digits are a cross-check of the algebra.
+    is_confirmed = formula is not None and ball(formula).is_finite() and ball(formula).overlaps(ball(number))
+    return formula if is_confirmed else number
+
+
+def _without_a_jump(sigmoid: Sigmoid, earlier: Tiers) -> sp.Expr | None:
+    """What the earlier items hold when the multiplier is the newcomer's p·f(0), if f has an inverse in closed form."""
+    inverse = None if sigmoid.inflection.has(Root) else invert(sigmoid.marginal, Region(sigmoid.inflection))
+    if inverse is None:
+        return None
+    budget = sp.Add(*(count * substitute(inverse, {MARGINAL: sigmoid.first_slope / p}) for p, count in earlier))
+    return budget if size(budget) <= MAX_FORMULA_SIZE else None
 
 
 def _among_equals(sigmoid: Sigmoid, count: int) -> sp.Expr | None:

@@ -66,14 +66,14 @@ class Path:
         return (point.multiplier - self._against_dropping(point)[1]) * budget_slope
 
     def budget_slopes(self, left: Point, right: Point) -> tuple[arb, arb]:
-        """Bounds on E′ = 1 − f′(t)·Σ 1/(pⱼ|f′(κⱼ)|) between two points of the convex stretch. The lower may be −∞."""
-        own = self.curve.curvature_between(left.share, right.share)
+        """Bounds on E′ = 1 − r(t)·Σ 1/|r(κⱼ)|, for r = f′/f, on a cell of the convex stretch. The lower may be −∞."""
+        own = self.curve.growth_between(left.share, right.share)
         least_rate, most_rate = arb(0), arb(0)
-        for weight, count, low, high in zip(self.weights, self.counts, right.amounts, left.amounts, strict=True):
-            bend = -self.curve.curvature_between(low, high)
-            if bend.high.is_finite():
-                least_rate += count / (weight * bend.high)
-            most_rate += count / (weight * bend.low) if bend.low > 0 else arb.nan()
+        for count, low, high in zip(self.counts, right.amounts, left.amounts, strict=True):
+            decay = -self.curve.growth_between(low, high)
+            if decay.high.is_finite():
+                least_rate += count / decay.high
+            most_rate += count / decay.low if decay.low > 0 else arb.nan()
         lowest = 1 - own.high * most_rate
         highest = 1 - own.low * least_rate if own.low > 0 else arb(1)
         return lowest.lower() if lowest.is_finite() else arb.neg_inf(), highest.upper()

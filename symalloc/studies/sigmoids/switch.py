@@ -48,7 +48,10 @@ def switches_of(sigmoid: Sigmoid, earlier: Tiers) -> tuple[Switch, ...]:
     for bits in doublings(DEFAULT_BITS, MAX_EXTRA_BITS):
         try:
             with working_bits(bits):
-                return _Cover(Path(sigmoid, earlier)).switches()
+                path = Path(sigmoid, earlier)
+                if _budget_only_rises(sigmoid, earlier):
+                    return (_located(path, Arrival.AT_ZERO, (arb(0), arb(0))),)
+                return _Cover(path).switches()
         except Unresolved:
             continue
         except _TooManyCells:
@@ -58,6 +61,16 @@ def switches_of(sigmoid: Sigmoid, earlier: Tiers) -> tuple[Switch, ...]:
         f"The budget at which the optimum goes from {rank - 1} to {rank} items could not be proved for "
         f"u = {brief(sigmoid.formula)}. Many allocations may tie there, or nearly so. {REMEDY}"
     )
+
+
+def _budget_only_rises(sigmoid: Sigmoid, earlier: Tiers) -> bool:
+    """For the second item under a logistic or Gaussian curve, where E can be too flat for any cover of cells.
+
+    By symmetry r(t) = |r(t′)| at the mirror image t′ of t. The first item lies beyond t′, where |r| is greater, so that
+    E′ = 1 − r(t)/|r(κ₁)| is positive.
+    """
+    (weight, count), *others = earlier
+    return not others and count == 1 and weight != 1 and sigmoid.is_symmetric() and sigmoid.has_log_concave_tail()
 
 
 def entry_budget(sigmoid: Sigmoid, earlier: Tiers, bits: int) -> arb:
