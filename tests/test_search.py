@@ -203,6 +203,11 @@ def test_strata_agree_with_one_unit_at_a_time(seed):
         assert cheapest.spent == spent and check(cheapest.to_json()).holds is True
 
 
+def test_a_budget_that_steps_cannot_add_up_to_needs_no_search():
+    with pytest.raises(sa.InfeasibleError, match="No allocation in whole steps"):
+        sa.solve("k", [1, 2, 3, 4], 190, costs=0.7, step=1, spend="exactly", max_nodes=1)
+
+
 def test_the_number_of_units_does_not_matter():
     assert_proved(sa.solve("log(k)", [5, 3, 2], 10**18, step=1), [5 * 10**17, 3 * 10**17, 2 * 10**17])
 

@@ -35,7 +35,7 @@ class Allocation:
         kappa: The resource κᵢ that each item gets. It is exactly 0 for a dropped item.
         enclosures: (low, high) for each item. If `certified`, they are proved to hold the true κᵢ.
         multiplier: λ, what one more unit of spending adds to U. Where bounds or kinks leave it a range, it is what
-            the last unit added. It is 0 if a ceiling is not reached.
+            the last unit added. It is 0 if more of a ceiling could have been spent.
         value: The overall utility U = Σ pᵢ uᵢ(κᵢ), before any price is paid.
         spent: Σ cᵢ κᵢ.
         dropped: The indices of the items that get nothing.

@@ -32,6 +32,8 @@ class Tree:
         """Those known not to be empty."""
         self._stalls = 0
         closer.close_at_once(self._root)
+        if closer.best is None and closer.is_empty(self._root.box):  # as when whole steps cannot add up to the budget
+            self._root.kind = "empty"
         if self._root.kind == "open":
             self._queue(self._root)
         while self._waiting and not closer.is_done(-self._waiting[0][0]):
