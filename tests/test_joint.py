@@ -56,10 +56,11 @@ def test_a_separable_utility_written_out_agrees_with_solve(u, options):
     assert_same(sa.solve_joint(written, **options), sa.solve(u, P, method="global", **options))
 
 
-def test_a_diagonal_covariance_agrees_with_its_separable_form():
-    variances = [1, 2, F(1, 4)]
-    task = correlated(P, np.diag([1, 2, 0.25]))
-    assert_same(sa.solve_joint(task, 3), sa.solve("-1/(1/v + k)", P, 3, params={"v": variances}))
+@pytest.mark.parametrize(("p", "variances", "budget"), [(P, [1, 2, 0.25], 3), ([0.8, 0.2], [1, 1], 1)])
+def test_a_diagonal_covariance_agrees_with_its_separable_form(p, variances, budget):
+    """The second is just where an item enters."""
+    task = correlated(p, np.diag(variances))
+    assert_same(sa.solve_joint(task, budget), sa.solve("-1/(1/v + k)", p, budget, params={"v": variances}))
 
 
 def test_correlated_agrees_with_its_formula():
@@ -99,6 +100,7 @@ def test_detection_agrees_with_a_simulated_observer(d, criterion, budget):
         ("3k1 - k1^2 - k2^2 + k1 k2", {"budget": 3}, [2, 1], 0),
         ("sqrt(k1) + sqrt(k2)/10^6", {"budget": 1 + F(1, 10**12)}, [1, F(1, 10**12)], F(1, 2)),
         ("2log(1 + k1) + log(1 + k2)", {"budget": 1 + F(3, 10**40)}, [1 + F(2, 10**40), F(1, 10**40)], 1),
+        ("log(k1) + 2log(k2)", {"price": "1e-25"}, [10**25, 2 * 10**25], F(1, 10**25)),
         ("max(k1, 2k2) + log(1 + k1)", {"budget": 3}, [0, 3], 2),
         ("a x + y^2", {"budget": 3, "variables": "y, x", "params": {"a": 2}}, [3, 0], 6),
     ],
@@ -165,12 +167,14 @@ def test_what_is_not_proved_has_a_warning_and_a_true_gap(U, options, value, monk
         ("k1 k2", 1, {"constraints": "k1 + k2"}, sa.InputError, "no comparison"),
         ("k1 k2", 1, {"constraints": "k1 >= 2"}, sa.InfeasibleError, "meets the constraints"),
         ("k1 k2", 1, {"constraints": ["k1 - k2 >= 0.5", "k1 - k2 <= 0.5 - 1e-15"]}, sa.InfeasibleError, "meets"),
+        ("k1 k2", 1, {"constraints": "k1 <= 1, k2 <= 1"}, sa.InputError, "several constraints"),
         ("k1 k3", 1, {}, sa.InputError, "skip"),
         ("x y", 1, {}, sa.InputError, "variables="),
         ("a k1 k2", 1, {}, sa.InputError, "parameter a"),
         ("floor(k1) k2", 1, {}, sa.InputError, "jump"),
         ("k1 k2", None, {}, sa.InputError, "budget or a price"),
         ("k1 k2", "1e400", {}, sa.InputError, "Rescale"),
+        ("k1^2 + k2", None, {"price": 1}, sa.InfeasibleError, "goes on rising"),
         ("k1 + log(k2)", None, {"price": 0.5}, sa.InfeasibleError, "goes on rising"),
     ],
 )

@@ -72,6 +72,7 @@ def test_bounds_over_a_box_hold_at_its_points(U):
         "-exp(k1^2 - log(k2)) + log(k1 k2)",
         "k1 k2 - k1^2 - k2^2/4",
         "(1 - exp(-k1)) k2/(1 + k2) Phi(sqrt(k3))",
+        "1 - (1 - k1/(k1 + 2))(1 - k2/(k2 + 3))",
         "-log(exp(-k1) + exp(-2k2))",
     ],
 )

@@ -44,8 +44,10 @@ def certify(form: JointForm, candidate: Candidate, bits: int) -> Optimum | None:
             return None
         point = _as_found(form, candidate)
         optimum = _optimum(form, point, candidate.precision)
-        ceiling = _concave_ceiling(form, candidate) if form.is_concave else _searched(form, point, None)
-        return _with_caveat(optimum, _UNSETTLED, ceiling, form)
+        if form.is_concave:
+            return _with_caveat(optimum, _UNSETTLED, _concave_ceiling(form, candidate), form)
+        caveat = f"{_UNSETTLED} U was not proved concave, so it may be only a local optimum."
+        return _with_caveat(optimum, caveat, _searched(form, point, None), form)
 
 
 def _only_point(form: JointForm, bits: int) -> Point | None:

@@ -70,6 +70,8 @@ def _relations_in(given: object) -> Iterator[Relation]:
             "Write it as text, such as 'k1 == k2', or use sympy.Eq."
         )
     elif isinstance(given, str) and (signs := [t for t in tokenize(given, MAX_TOKENS) if t.text in _RELATIONS]):
+        if len(signs) > 1 and "," in given[signs[0].start : signs[-1].start]:
+            raise InputError(f"{brief(given)} seems to be several constraints. Give them apart, as a list.")
         # The sides are parsed apart, or SymPy would decide "k1 <= 0" from the sign of k1.
         starts = [0, *(t.start + (1 if given[t.start] in "≤≥≠" else len(t.text)) for t in signs)]
         sides = [given[start:end] for start, end in zip(starts, [*(t.start for t in signs), None], strict=True)]

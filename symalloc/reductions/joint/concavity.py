@@ -18,8 +18,10 @@ from symalloc.evaluate.matrices import is_positive_definite
 from symalloc.evaluate.program import X, compiled
 from symalloc.model.joint.formulas import is_affine, linear_terms, split_factor
 from symalloc.progress import advance
+from symalloc.proof.algebraic import constant_sign
 from symalloc.proof.crosscheck.disagreement import Disagreement, report
 from symalloc.proof.crosscheck.joint import check_concave_form
+from symalloc.proof.pieces import guards_of
 from symalloc.proof.prover import prover_for
 from symalloc.proof.region import Region
 from symalloc.symbolic.building import parameters_of, substitute
@@ -125,7 +127,18 @@ class _Rules:
             return False
         if compare(sp.Add(*(n for _, n in powers)), sp.S.One) not in (-1, 0):
             return False
-        return all(range_of(base, self._domain).is_positive and self.is_concave(base) for base, _ in powers)
+        return all(self._sign(base) == 1 and self.is_concave(base) for base, _ in powers)
+
+    def _sign(self, expr: sp.Expr) -> int | None:
+        """The one strict sign that it has throughout. Intervals alone miss that of 1 − κ/(1 + κ)."""
+        found = range_of(expr, self._domain).strict_sign
+        if found is not None or len(expr.free_symbols) != 1 or expr.has(sp.Min, sp.Max):
+            return found
+        (symbol,) = expr.free_symbols
+        curve, region = substitute(expr, {symbol: X}), Region(*self._domain[symbol])
+        if not all(guard.holds_on(region) for guard in guards_of(curve)):
+            return None
+        return constant_sign(curve, region) or None
 
     def _logarithm(self, product: sp.Expr) -> sp.Expr | None:
         """The logarithm of a positive product or power, as a sum."""
@@ -133,7 +146,7 @@ class _Rules:
             return None
         terms, overall = [], 1
         for base, exponent in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
-            direction = range_of(base, self._domain).strict_sign
+            direction = self._sign(base)
             if direction is None or (direction < 0 and not exponent.is_Integer):
                 return None
             if direction < 0 and exponent.is_odd:

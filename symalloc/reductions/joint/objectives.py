@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import sympy as sp
-from flint import arb, arb_mat
+from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from symalloc.evaluate.balls import ball, current_bits
 from symalloc.evaluate.intervals import INFINITY, ZERO, Interval
@@ -12,6 +12,7 @@ from symalloc.evaluate.jets import JETS, RANGE_JETS, RANGES, Jet
 from symalloc.evaluate.program import Held, Program, X
 from symalloc.model.joint.tasks import Correlated
 from symalloc.symbolic.building import derivative, substitute
+from symalloc.symbolic.constants import total
 
 Box: TypeAlias = Sequence[Interval]
 
@@ -124,6 +125,16 @@ class CorrelatedError(Objective):
         if second:
             hessian = {(i, j): -2 * posterior[i, j] * weighted[i, j] for i in items for j in items[i:]}
         return Jet(-sum(p[i] * posterior[i, i] for i in items), {i: weighted[i, i] for i in items}, hessian)
+
+    def exact_gradient(self, point: Sequence[sp.Expr]) -> list[sp.Expr] | None:
+        items, p = range(len(point)), self._task.p
+        if not all(number.is_Rational for row in (point, *self._task.covariance) for number in row):
+            return None
+        covariance = fmpq_mat([[fmpq(entry.p, entry.q) for entry in row] for row in self._task.covariance])
+        system = [[int(i == j) + covariance[i, j] * fmpq(point[j].p, point[j].q) for j in items] for i in items]
+        posterior = fmpq_mat(system).solve(covariance).tolist()
+        squares = [[sp.Rational(int(entry.p), int(entry.q)) ** 2 for entry in row] for row in posterior]
+        return [total(p[i] * squares[i][j] for i in items) for j in items]
 
 
 def _diagonal(entries: Sequence[arb]) -> arb_mat:

@@ -20,8 +20,8 @@ EXTRA_BITS = (96, 640)
 MAX_LEADS = 3
 MAX_POLISHED = 4
 LARGEST = 1e60
-ENDLESS = 1e20
-"""An amount with no limit that grows to this many times its scale is taken to grow for ever."""
+ENDLESS = 1e6
+"""An amount with no limit that is still moving at this many times its scale is taken to grow for ever."""
 
 
 def candidates(form: JointForm, bits: int) -> Iterator[Candidate]:
@@ -97,7 +97,7 @@ def _value(form: JointForm, candidate: Candidate) -> arb:
 
 def _check_finite(form: JointForm, landscape: Landscape, best: Candidate) -> None:
     for i, reach in enumerate(form.reach):
-        if reach is sp.oo and best.point[i] > ENDLESS * landscape.scale[i]:
+        if reach is sp.oo and not best.is_stationary and best.point[i] > ENDLESS * landscape.scale[i]:
             raise InfeasibleError(
                 f"No optimum was found: the gain goes on rising as κ of {form.problem.name(i)} grows. "
                 "Raise the price, or give a budget or an upper bound."

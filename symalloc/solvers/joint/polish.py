@@ -94,7 +94,8 @@ class _Walk:
         lagrangian = conditions.lagrangian(gain, self.point, self.multipliers)
         unit = self._unit(gain)
         # A little curvature of its own keeps the system solvable where U is linear or flat.
-        damping = {(i, i): -unit * self._tolerance / self._scale[i] ** 2 for i in conditions.free}
+        sizes = {i: abs(self.point[i]) + self._scale[i] for i in conditions.free}
+        damping = {(i, i): -unit * self._tolerance / (size * size) for i, size in sizes.items()}
         jacobian = conditions.jacobian(lagrangian + Jet(arb(0), {}, damping), self.point)
         step = newton_step(jacobian, conditions.residual(lagrangian, self.point), is_rigorous=False)
         if step is None:

@@ -18,6 +18,8 @@ BITS = 80
 MARGIN = 1e-11
 """How far SLSQP stays above the lower bounds, where a slope may be infinite."""
 MAX_ITERATIONS = 100
+BLIND_ITERATIONS = 3
+"""From a start where U is undefined. SLSQP can then only move towards the feasible set."""
 RANDOM_STARTS = 16
 MAX_RANKED_STARTS = 10
 _INFEASIBLE = 2
@@ -128,7 +130,7 @@ class Landscape:
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", RuntimeWarning)
-            options = {"maxiter": MAX_ITERATIONS, "ftol": 1e-13}
+            options = {"maxiter": MAX_ITERATIONS if first.value.is_finite() else BLIND_ITERATIONS, "ftol": 1e-13}
             found = minimize(
                 loss, start, jac=True, method="SLSQP", bounds=bounds, constraints=self._constraints(), options=options
             )
