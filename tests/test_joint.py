@@ -245,5 +245,7 @@ def test_the_command(capsys, tmp_path):
     assert main(["verify", saved]) == 0 and "Verified" in capsys.readouterr().out
     task = ["joint", "correlated", "-p", "0.8,0.2", "--covariance", "1,0.9; 0.9,1", "--budget", "1"]
     assert main([*task, "--candidate", "0.5,0.5", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["wrongly_kept"] == [1]
+    out, err = capsys.readouterr()
+    assert json.loads(out)["wrongly_kept"] == [1] and not err
+    assert main([*task, "--step", "1"]) == 2
     assert main([*task, "--criterion", "1"]) == main(["joint", "detection", "--budget", "1"]) == 2

@@ -7,7 +7,7 @@ import click
 
 from symalloc.cli.compare import FORMAT_VERSION
 from symalloc.cli.lists import cells_of, listed, one_or_each, read_params
-from symalloc.cli.options import json_option, limit_options, output_option, refuse_unused
+from symalloc.cli.options import bound_options, json_option, output_option, refuse_unused
 from symalloc.cli.output import check_output, showing_progress, write_output
 from symalloc.cli.parsing import FormulaCommand
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.option("--price", metavar="C", help="A price for resource, in place of a budget.")
 @click.option("--spend", type=click.Choice(["exactly", "at_most"]), help="at_most makes the budget a ceiling.")
 @click.option("--constraint", multiple=True, metavar="TEXT", help="A linear one, as 'k1 + k2 <= 6'. May be repeated.")
-@limit_options
+@bound_options
 @click.option("--variables", metavar="LIST", help="The names of the amounts, if they are not k1, k2, ...")
 @click.option("--param", multiple=True, metavar="NAME=VALUE", help="Bind a parameter, as a=0.1. May be repeated.")
 @click.option("-p", "weights", metavar="LIST", help="For a task: its probabilities, as 0.6,0.3,0.1.")

@@ -41,12 +41,15 @@ utility_options = together(
     click.option("--param", multiple=True, metavar="NAME=VALUES", help="Bind a parameter, as a=0.1. May be repeated."),
 )
 weight_option = click.option("-p", "weights", metavar="LIST", help="Weights, as 0.6,0.3,0.1 or left=60%,right=40%.")
-limit_options = together(
+bound_options = together(
     click.option("--lower", metavar="LIST", help="Lower bound on κ: one value, or one per item.  [default: 0]"),
     click.option("--upper", metavar="LIST", help="Upper bound on κ: one value, or one per item; inf for none."),
     click.option(
         "--costs", "--cost", metavar="LIST", help="Cost of a unit of κ: one value, or one per item.  [default: 1]"
     ),
+)
+limit_options = together(
+    bound_options,
     click.option("--step", metavar="LIST", help="Whole multiples only: one value, or one per item; none for no step."),
     click.option(
         "--spend",

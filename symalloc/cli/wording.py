@@ -5,7 +5,7 @@ import re
 _REWORDINGS = (
     (r"""\b(method|spend)=["'](\w+)["']""", r"--\1 \2"),
     (r"\bgive solve a step=", "give --step"),
-    (r"\b(step|target)=(?=[\s,.]|$)", r"--\1"),
+    (r"\b(step|target|variables)=(?=[\s,.]|$)", r"--\1"),
     (r"\bmax_nodes\b", "--max-nodes"),
     (r"\band `gap`", "and the gap"),
 )
