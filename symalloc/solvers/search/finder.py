@@ -115,7 +115,7 @@ class _Attempt:
     def _trouble(self, closer: Closer) -> str:
         if self._effort.is_used_up:
             return f"The search stopped at max_nodes = {self._search.max_nodes:,}. Raise it to go on."
-        return closer.trouble or "Some utility could not be bounded, or has no finite value within the budget."
+        return closer.trouble or "Two allocations may tie exactly, or some utility could not be bounded."
 
     def _tables(self, problem: Stated) -> Callable[[], list[Table]]:
         return cache(partial(tables_for, self._search.problem, problem))

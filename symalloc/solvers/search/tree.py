@@ -17,7 +17,7 @@ from symalloc.solvers.search.relaxation import Relaxation
 MAX_RESAMPLINGS = 3
 MAX_DIVES = 2
 MAX_STALLS = 300
-"""Boxes that the samples call solved and the checker does not. Past this many, only more precision would help."""
+"""Boxes that the samples call solved and the checker does not. Past this many, they are left open."""
 
 
 class Tree:
@@ -37,7 +37,7 @@ class Tree:
         if self._root.kind == "open":
             self._queue(self._root)
         while self._waiting and not closer.is_done(-self._waiting[0][0]):
-            if self._stalls > MAX_STALLS or not spend_node():
+            if not spend_node():
                 self._dive_for_points()
                 break
             self._work_on(heappop(self._waiting)[2])
@@ -80,6 +80,9 @@ class Tree:
         if node.kind != "open":
             return
         self._stalls += loose is None
+        if loose is None and self._stalls > MAX_STALLS:
+            closer.trouble = "A whole range of allocations is too nearly as good to be told apart from it."
+            return
         if split is None and loose is not None:
             split = branching.along_edge(self._problem, box, loose, relaxed.edge, relaxed.amounts[loose])
         if split := split or self._look_closer(node, relaxed):
