@@ -267,7 +267,7 @@ def test_messages_name_options(run):
     assert "--method global" in run("sweep", *HILL, "--digits", "5", status=1)
     assert "--spend at_most" in run("solve", *EXAMPLE, "--upper", "1", status=1)
     assert "--step" in run("solve", "uppergamma(k + 1, 3)", *EXAMPLE[1:], status=1)
-    assert "Raise --max-nodes" in run("solve", *HILL, "--method", "global", "--max-nodes", "1")
+    assert "stopped at --max-nodes" in run("solve", *HILL, "--method", "global", "--max-nodes", "1")
     assert "--max-nodes has no effect" in run("solve", *EXAMPLE, "--max-nodes", "5", status=2)
     assert "--spend has no effect" in run("solve", *EXAMPLE[:3], "--price", "1", "--spend", "exactly", status=2)
 
