@@ -293,6 +293,11 @@ def test_a_staircase_is_printed_and_is_refused_by_the_concave_solver():
             solver("sqrt(k) + ceiling(k)", [2, 1], 1)
 
 
+def test_a_condition_that_nothing_meets_is_not_offered():
+    """A logistic curve is convex below its midpoint if guess + lapse < 1, and above it if guess + lapse > 1."""
+    assert sa.analyze(sa.catalog.get("logistic")).strictly_concave.condition is None
+
+
 def test_a_condition_covers_a_branch_that_is_only_compared():
     assert sa.analyze("min(k, exp(sqrt(a - 1)))").drops.condition == (a > 1)
 

@@ -33,6 +33,14 @@ class Condition:
     def __and__(self, other: "Condition") -> "Condition":
         return Condition(sp.And(self.test, other.test), self.is_exact and other.is_exact)
 
+    @property
+    def is_impossible(self) -> bool:
+        """Whether it is false, or asks for one quantity to be positive and also not to be."""
+        parts = [part for part in sp.And.make_args(self.test) if isinstance(part, sp.Gt | sp.Ge | sp.Lt | sp.Le)]
+        not_negative = {part.gts - part.lts for part in parts}
+        is_clashing = any(part.lts - part.gts in not_negative for part in parts if isinstance(part, sp.Gt | sp.Lt))
+        return is_clashing or self.test is sp.false
+
 
 _MIRRORED = {sp.Gt: sp.Lt, sp.Ge: sp.Le, sp.Ne: sp.Ne}
 ALWAYS = Condition(sp.true, True)

@@ -197,7 +197,7 @@ class Prover:
         if (signed := sign_condition(nth_derivative(expr, order), wanted, strict, region)) is None:
             return None
         found = regular & signed
-        if found.test is sp.false:
+        if found.is_impossible:
             return None
         self._check_formulas(order)
         shapes.check_sign(expr, region, order, wanted, strict=strict, condition=found.test)
