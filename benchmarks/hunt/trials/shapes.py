@@ -126,7 +126,7 @@ def inflections(case):
     formula = random_formula(case.rng)
     case.note(u=formula.text, upto=formula.upto, params=formula.params)
     analysis = sa.analyze(formula.text, formula.upto, params=formula.params)
-    if analysis.inflections is None or formula.expr.has(*SWITCHES):
+    if analysis.inflections is None or formula.expr.has(*SWITCHES, sp.sign, sp.Heaviside, sp.acot):
         raise Undecided("nothing is claimed, or differences may span a joint")
     ends = [mp.zero, *(mp.mpf(str(point.evalf(40))) for point in analysis.inflections), real(formula.upto)]
     signs = []
