@@ -85,6 +85,10 @@ def test_ties_thresholds_and_idle_items():
     assert sa.solve_array("log(k)", P, 0).value == -math.inf
 
 
+def test_an_item_without_weight_may_have_any_utility():
+    assert sa.solve_array(["acosh(k)", "erf(k)"], [0, 1], 0.5).kappa.tolist() == [0, 0.5]
+
+
 def test_assumptions_over_a_range_of_parameters():
     rates = np.linspace(0.5, 1, 500)[:, None]
     found = sa.solve_array("sin(a k)", [1, 1], 1.5, params={"a": rates})

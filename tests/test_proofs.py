@@ -47,6 +47,7 @@ def assert_refutes(expr, claim, verdict, upto=None):
         ("k + sin(k)", None, True, False),
         ("k - gamma(k)", None, False, True),
         ("besseli(2, k)/besseli(0, k)", 10, True, False),
+        ("-besseli(1, 1 - k)", 1, True, True),
         ("log(1 + k) + exp(-10^10 (k - 3)^2)/10^15", 10, True, True),
         ("log(1 + k) + exp(-10^10 (k - 3)^2)/10^9", 10, True, False),
         ("log(1 + k) + exp(k - 10^6)", None, True, False),

@@ -28,7 +28,9 @@ def _monotone(*stretches: Stretch) -> Callable[[], Sequence[Stretch]]:
 
 
 def bessel_call(order: sp.Expr, x: sp.Expr) -> sp.Expr:
-    """SymPy would write Iₙ(1 − κ) in terms of Iₙ(κ − 1), which is complex unless n is whole."""
+    """SymPy would write Iₙ(1 − κ) as ((1 − κ)/(κ − 1))ⁿ·Iₙ(κ − 1), which is 0/0 at 1, and complex unless n is whole."""
+    if order.is_integer and x.could_extract_minus_sign():
+        return sp.S.NegativeOne**order * sp.besseli(order, -x)
     return sp.besseli(order, x, evaluate=bool(order.is_integer or x.is_Number))
 
 

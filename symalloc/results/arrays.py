@@ -214,13 +214,14 @@ def _concave_supports(batch: Batch, method: str) -> dict[Utility, BatchSupport]:
 
 
 def _support(batch: Batch, utility: Utility) -> BatchSupport:
-    """A utility may be refuted only where no optimum lies: below where the other items' bounds force it to be, or
-    beyond a peak if the budget need not be spent. `solve` can tell."""
+    """A utility may be refuted only where no optimum lies: below where the other items' bounds force it to be,
+    beyond a peak if the budget need not be spent, or for an item without weight. `solve` can tell."""
     try:
         return batch_support(batch, utility)
     except AssumptionError:
         may_stop_early = batch.goal in ("ceiling", "target")
-        if batch.count * batch.size <= MAX_REDONE_ITEMS and (may_stop_early or batch.forces_an_item_up()):
+        may_not_matter = may_stop_early or batch.forces_an_item_up() or not batch.p.floats.all()
+        if batch.count * batch.size <= MAX_REDONE_ITEMS and may_not_matter:
             return BatchSupport(pieces=None)
         raise
 
