@@ -133,6 +133,30 @@ def test_degenerate_constraints():
     assert vertex.kappa == (3, 1) and vertex.value == 11
 
 
+def test_exact_numbers_whose_terms_cancel_keep_their_digits():
+    tiny = mp.mpf(10) ** -70  # e^tiny − 1 is this to 70 digits
+    (equality,) = sa.solve_joint("k1 exp(1e-70) + k2", 2, constraints="k1 = k2").constraints
+    capped = sa.solve_joint("k1", upper="exp(1e-55) - 1")
+    priced = sa.solve_joint("k1", upper=1, price="exp(1e-55) - 1")
+    assert_digits([equality.multiplier, priced.multiplier], [tiny / 2, tiny * 10**15])
+    assert_digits([capped.spent], [tiny * 10**15])
+
+
+@pytest.mark.parametrize(
+    ("U", "options", "unique"),
+    [
+        ("log(1 + k1 + k2) + log(1 + k3)", {"budget": 3}, False),
+        ("sqrt(k1 + 2k2) + k3/2", {"budget": 3, "costs": [1, 2, 1]}, False),
+        ("log(k1 + k2)", {"price": 1}, False),
+        ("-(k1 - k2)^4", {"budget": 2}, True),  # too flat for interval Newton, but (1, 1) alone is best
+        ("-(k1 + k2 - 2)^4", {"budget": 3, "costs": [1, 2]}, True),
+    ],
+)
+def test_a_tie_along_a_line_is_not_called_unique(U, options, unique):
+    with pytest.warns(sa.UncertifiedWarning):
+        assert sa.solve_joint(U, **options).unique is unique
+
+
 def test_of_interchangeable_items_the_earlier_get_more():
     few, plenty = (sa.solve_joint(detection([0.25] * 4), budget) for budget in (3, 12))
     assert (few.unique, plenty.unique) == (False, True)
@@ -168,6 +192,7 @@ def test_what_is_not_proved_has_a_warning_and_a_true_gap(U, options, value, monk
         ("k1 k2", 1, {"constraints": "k1 >= 2"}, sa.InfeasibleError, "meets the constraints"),
         ("k1 k2", 1, {"constraints": ["k1 - k2 >= 0.5", "k1 - k2 <= 0.5 - 1e-15"]}, sa.InfeasibleError, "meets"),
         ("k1 k2", 1, {"constraints": "k1 <= 1, k2 <= 1"}, sa.InputError, "several constraints"),
+        ("k1 k2", 1, {"constraints": "k1 =< 1"}, sa.InputError, "lacks a side"),
         ("k1 k3", 1, {}, sa.InputError, "skip"),
         ("x y", 1, {}, sa.InputError, "variables="),
         ("a k1 k2", 1, {}, sa.InputError, "parameter a"),

@@ -17,6 +17,7 @@ from symalloc.model.joint.formulas import numbered_variables
 from symalloc.model.joint.problem import make_joint_problem
 from symalloc.precision import working_bits
 from symalloc.reductions.joint import concavity
+from symalloc.reductions.joint.conditions import Candidate
 from symalloc.reductions.joint.form import reduce_joint
 from symalloc.reductions.joint.objectives import Formula
 from symalloc.solvers.joint.polish import polish
@@ -129,3 +130,30 @@ def test_a_local_optimum_is_not_certified(U, budget, start, better):
 def test_the_search_leads_the_finder_to_a_peak_that_it_missed():
     best = sa.solve_joint("log(1 + k1) + log(1 + k2) + exp(-10^6 (k1 - 0.7)^2)", 4)
     assert best.certified and best.kappa[0] == pytest.approx(0.7, abs=1e-5)
+
+
+@pytest.mark.parametrize("criterion", [400, -400])
+def test_the_tail_of_detection_ends_before_its_threshold(criterion):
+    """With one item, U = Φ(t)/2 + (1 − Φ(t − δ))/2. Here δ² = 2|c|, so one of the two chances is a half."""
+    with working_bits():
+        objective = form_of(sa.joint.detection([1], criterion=criterion)).utility
+        assert objective.over([Interval(arb(0), arb(1500))])[0].value.contains(0.75)
+
+
+def test_a_gap_does_not_use_the_map_where_it_falls():
+    """9t² − 2t³ rises up to t = 3. Here t is at most 2, where U is 20, but a tangent plane reaches far beyond 3."""
+    form = form_of("9(sqrt(k1) + sqrt(k2))^2 - 2(sqrt(k1) + sqrt(k2))^3", 2)
+    point = [arb(2 - 2**-8), arb(2**-8)]
+    poor = certify(form, Candidate(point, [form.budget_row], {form.budget_row: arb(0)}, 200, False, True), 100)
+    assert form.is_concave and poor.value() + poor.gap.upper() >= 20
+
+
+@pytest.mark.parametrize("U", ["min(exp(sqrt(1 - k1)) + 9, k1^2)", "max(asin(k1) - 9, k1^2)", "atan(log(1 - k1)) + k2"])
+def test_a_part_that_is_not_real_cannot_be_hidden(U):
+    """Each is real only up to k1 = 1, so nothing may say that it gains beyond that."""
+    with working_bits():
+        objective = form_of(U, variables="k1 k2").utility
+        assert not objective.at([arb(2), arb(0)]).value.is_finite()
+        for low in (0.5, 1, 1.5):
+            box = [Interval(arb(low), arb(low + 0.5)), Interval(arb(0), arb(1))]
+            assert not objective.over(box)[0].slope(0).is_finite()

@@ -12,8 +12,9 @@ from flint import arb
 from symalloc.certify.joint.peak import Peak
 from symalloc.certify.joint.search import MAX_ITEMS, search
 from symalloc.certify.joint.stationary import Point, enclose, point_on_face
-from symalloc.certify.optimum import Binding, Optimum, as_ball, is_tight
-from symalloc.evaluate.balls import BALLS, ball
+from symalloc.certify.joint.ties import has_flat_direction
+from symalloc.certify.optimum import Binding, Optimum, Position, as_ball, is_tight, tight_ball
+from symalloc.evaluate.balls import BALLS, ball, current_bits
 from symalloc.evaluate.intervals import INFINITY, Interval
 from symalloc.precision import working_bits
 from symalloc.reductions.joint.concavity import INNER
@@ -44,6 +45,7 @@ def certify(form: JointForm, candidate: Candidate, bits: int) -> Optimum | None:
             return None
         point = _as_found(form, candidate)
         optimum = _optimum(form, point, candidate.precision)
+        optimum.unique = not has_flat_direction(form, point)
         if form.is_concave:
             return _with_caveat(optimum, _UNSETTLED, _concave_ceiling(form, candidate), form)
         caveat = f"{_UNSETTLED} U was not proved concave, so it may be only a local optimum."
@@ -127,11 +129,16 @@ def _concave_ceiling(form: JointForm, candidate: Candidate) -> arb:
     box = [*form.box(), *form.kink_ranges]
     point = [min(max(x, side.low), side.high) for x, side in zip(candidate.point, box, strict=True)]
     multipliers = {row: m if row.is_equality else max(m, arb(0)) for row, m in candidate.multipliers.items()}
-    lagrangian = Conditions(candidate.active, len(point)).lagrangian(form.gain(point), point, multipliers)
+    gain = form.gain(point)
+    lagrangian = Conditions(candidate.active, len(point)).lagrangian(gain, point, multipliers)
     top = Interval.around(lagrangian.value)
     for i, side in enumerate(box):
         top += Interval.around(lagrangian.slope(i)) * (side + -Interval.around(point[i]))
-    return form.mapped(top.high)[0] if top.high.is_finite() else INFINITY
+    if not top.high.is_finite():
+        return INFINITY
+    # The map is proved to rise only over values that the objective takes, and the plane may reach beyond those.
+    values = Interval(min(Interval.around(gain.value).low, top.high), top.high)
+    return Formula(form.outer, [INNER]).range_on([values]).high
 
 
 def _with_caveat(optimum: Optimum, caveat: str, ceiling: arb | None, form: JointForm) -> Optimum:
@@ -147,7 +154,7 @@ def _optimum(form: JointForm, point: Point, precision: int) -> Optimum:
     slope = form.mapped(form.objective.at(point.balls).value)[1]
 
     def multiplier(row: Row) -> arb:
-        return slope * as_ball(point.multipliers[row]) if row in point.multipliers else arb(0)
+        return slope * _to_all_digits(point.multipliers[row]) if row in point.multipliers else arb(0)
 
     def exact_value() -> sp.Expr | None:
         if not isinstance(form.utility, Formula) or any(isinstance(x, arb) for x in positions):
@@ -158,10 +165,22 @@ def _optimum(form: JointForm, point: Point, precision: int) -> Optimum:
     return Optimum(
         problem,
         positions,
-        ball(problem.goal.amount) if form.budget_row is None else multiplier(form.budget_row),
-        as_ball(point.value_of(enumerate(item.cost for item in problem.items))),
+        _to_all_digits(problem.goal.amount) if form.budget_row is None else multiplier(form.budget_row),
+        _spent(point, [item.cost for item in problem.items]),
         lambda: form.utility.at(list(map(as_ball, positions))).value,
         precision,
         exact_value=exact_value,
         bindings=tuple(Binding(multiplier(row), point.side_of(row) == 0) for row in form.constraint_rows),
     )
+
+
+def _to_all_digits(number: Position) -> arb:
+    """An exact number counts as having its digits, so its ball must have them however far its terms cancel."""
+    return number if isinstance(number, arb) else tight_ball(number, current_bits())
+
+
+def _spent(point: Point, costs: list[sp.Expr]) -> arb:
+    spent = point.value_of(enumerate(costs))
+    if not isinstance(spent, arb):
+        return _to_all_digits(spent)
+    return sum((_to_all_digits(cost) * _to_all_digits(point.positions[i]) for i, cost in enumerate(costs)), arb(0))

@@ -75,6 +75,8 @@ def _relations_in(given: object) -> Iterator[Relation]:
         # The sides are parsed apart, or SymPy would decide "k1 <= 0" from the sign of k1.
         starts = [0, *(t.start + (1 if given[t.start] in "≤≥≠" else len(t.text)) for t in signs)]
         sides = [given[start:end] for start, end in zip(starts, [*(t.start for t in signs), None], strict=True)]
+        if not all(side.strip() for side in sides):
+            raise InputError(f"The constraint {brief(given)} lacks a side. Write it with <=, >= or =, as 'k1 <= 6'.")
         for token, (left, right) in zip(signs, pairwise(sides), strict=True):
             yield _relation(left, token.text, right, given)
     else:

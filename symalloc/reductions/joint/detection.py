@@ -21,7 +21,7 @@ from symalloc.symbolic.constants import sign
 CELLS_PER_OCTAVE = 8
 MAX_CELLS = 400
 TAIL = 100
-"""The flat tail near κ = 0 is where δ² is below c² divided by this. It must be at least 3."""
+"""The flat tail near κ = 0 is where δ² is below both |c| and c² divided by this."""
 
 Curve = tuple[arb, ...]
 """A value and its first two derivatives."""
@@ -32,7 +32,8 @@ class _Chance:
 
     def __init__(self, c: sp.Expr, d: sp.Expr, side: int) -> None:
         self._c, self._d, self._side = c, d, side
-        self._tail_end = float(ball(c / d)) ** 2 / TAIL if sign(c) else 0.0
+        size = abs(ball(c))
+        self._tail_end = float(size.min(size * size / TAIL) / ball(d * d)) if sign(c) else 0.0
         self._cell = lru_cache(maxsize=None)(self._cell_by_number)
         self._constants = lru_cache(maxsize=None)(lambda bits: (ball(c), ball(d)))
         self.between = lru_cache(maxsize=1 << 14)(self._between)
@@ -89,10 +90,13 @@ class _Chance:
         return tuple(bounds[:3])
 
     def _in_tail(self, high: float) -> Curve:
-        """The slope is at most φ(|c|/δ − δ/2)·(|c|/δ³ + 1/(2δ))·d²/2 in size, and this rises while δ² ≤ c²/3."""
+        """The slope is at most φ(|c|/δ − δ/2)·(|c|/δ³ + 1/(2δ))·d²/2 in size.
+
+        That bound rises with δ while c²/δ² − δ²/4 > 3, so its value at `high` holds for the whole tail.
+        """
         c, d = self._constants(current_bits())
         delta = d * arb(high).sqrt()
-        if not 3 * delta * delta < c * c:
+        if not c * c / (delta * delta) - delta * delta / 4 > 3:
             return self._coarse(high)
         distance = abs(c) / delta - delta / 2
         density = (-distance * distance / 2).exp() / (2 * arb.pi()).sqrt()

@@ -11,6 +11,8 @@ from symalloc.evaluate.intervals import INFINITY, ZERO, Interval
 from symalloc.evaluate.jets import JETS, RANGE_JETS, RANGES, Jet
 from symalloc.evaluate.program import Held, Program, X
 from symalloc.model.joint.tasks import Correlated
+from symalloc.precision import lazy
+from symalloc.proof.pieces import Guard, guards_of
 from symalloc.symbolic.building import derivative, substitute
 from symalloc.symbolic.constants import total
 
@@ -44,6 +46,26 @@ class Formula(Objective):
     def __init__(self, expr: sp.Expr, variables: Sequence[sp.Symbol]) -> None:
         self.expr, self.variables = expr, tuple(variables)
         self._program = Program((_with_half_powers_held(expr),), self.variables)
+        self._has_kinks = expr.has(sp.Min, sp.Max)
+
+    @lazy
+    def _guards(self) -> list[tuple[Guard, Program]]:
+        """What must be positive, or not zero, for each part to be smooth. Those inside a minimum count too."""
+        parts = [self.expr, *(arg for kink in self.expr.atoms(sp.Min, sp.Max) for arg in kink.args)]
+        guards = dict.fromkeys(guard for part in parts for guard in guards_of(part))
+        return [(guard, Program((guard.expr,), self.variables)) for guard in guards]
+
+    def _guards_in_doubt(self, box: Box) -> list[tuple[Guard, Interval]]:
+        """Those that may fail in the box, each with its range there."""
+        sides = list(map(_above_zero, box))
+        ranges = ((guard, program.bind(RANGES, sides)(None)) for guard, program in self._guards)
+        return [(guard, span) for guard, span in ranges if not guard.accepts(span.strict_sign)]
+
+    def _within_domain(self, jet: Jet, box: Box) -> Jet:
+        """With no slope along which the formula may stop being real. A minimum or a bounded function can hide that."""
+        symbols = {symbol for guard, _ in self._guards_in_doubt(box) for symbol in guard.expr.free_symbols}
+        unknown = [i for i, symbol in enumerate(self.variables) if symbol in symbols]
+        return jet + Jet(ZERO, dict.fromkeys(unknown, arb.nan()), {(i, i): arb.nan() for i in unknown})
 
     def _in_balls(self, point: Sequence[arb], second: bool) -> Jet:
         jet = self._program.bind(JETS, JETS.variables(point, second))(None)
@@ -54,16 +76,20 @@ class Formula(Objective):
 
     def at(self, point: Sequence[arb], second: bool = False) -> Jet:
         jet = self._in_balls(point, second)
-        if not jet.value.is_finite() and any(x.is_zero() for x in point):
-            return _as_balls(self._in_intervals([Interval.around(x) for x in point]))
-        return jet
+        if jet.value.is_finite() or not any(x.is_zero() for x in point):
+            return jet
+        box = [Interval.around(x) for x in point]
+        if any(guard.positive and span.low < 0 for guard, span in self._guards_in_doubt(box)):
+            return jet  # it may not be real just above 0 either
+        return self._within_domain(_as_balls(self._in_intervals(box)), box)
 
     def over(self, box: Box) -> tuple[Jet, arb]:
         jet = self._in_balls([side.hull() for side in box], second=True)
         if jet.value.is_finite() and all(slope.is_finite() for slope in jet.gradient.values()):
-            return jet, min(jet.value.upper(), self.range_on(box).high)
+            ceiling = min(jet.value.upper(), self.range_on(box).high)
+            return self._within_domain(jet, box) if self._has_kinks else jet, ceiling
         ranges = self._in_intervals(box)
-        return _as_balls(ranges), ranges.value.high
+        return self._within_domain(_as_balls(ranges), box), ranges.value.high
 
     def range_on(self, box: Box) -> Interval:
         return self._program.bind(RANGES, list(map(_above_zero, box)))(None)
@@ -76,7 +102,7 @@ class Formula(Objective):
         return substitute(self.expr, dict(zip(self.variables, point, strict=True)))
 
     def exact_gradient(self, point: Sequence[sp.Expr]) -> list[sp.Expr] | None:
-        if self.expr.has(sp.Min, sp.Max):
+        if self._has_kinks:
             return None
         values = dict(zip(self.variables, point, strict=True))
         slopes = (derivative(substitute(self.expr, values | {symbol: X})) for symbol in self.variables)
