@@ -157,6 +157,18 @@ def test_a_tie_along_a_line_is_not_called_unique(U, options, unique):
         assert sa.solve_joint(U, **options).unique is unique
 
 
+def test_a_value_of_exactly_zero_is_known():
+    assert sa.solve_joint("log(3k1) + log(3k2)", "2/3").value == 0
+
+
+def test_a_root_of_a_square_that_sympy_simplifies_late():
+    """The part in brackets is positive, and is greatest at (4, 1), where its slopes are both 1/4."""
+    part = "(log(k1 + k2 - 1) + sqrt(k2)/2 - k2/4 + 1)"
+    best = sa.solve_joint(f"sqrt({part}^2) + {part}^2", 5, lower=[2, 0])
+    assert best.certified
+    assert_digits(best.kappa, [4, 1])
+
+
 def test_of_interchangeable_items_the_earlier_get_more():
     few, plenty = (sa.solve_joint(detection([0.25] * 4), budget) for budget in (3, 12))
     assert (few.unique, plenty.unique) == (False, True)

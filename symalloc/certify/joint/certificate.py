@@ -11,7 +11,7 @@ from flint import arb
 
 from symalloc.certify.joint.peak import Peak
 from symalloc.certify.joint.search import MAX_ITEMS, search
-from symalloc.certify.joint.stationary import Point, enclose, point_on_face
+from symalloc.certify.joint.stationary import Point, enclose, exactly, point_on_face
 from symalloc.certify.joint.ties import has_flat_direction
 from symalloc.certify.optimum import Binding, Optimum, Position, as_ball, is_tight, tight_ball
 from symalloc.evaluate.balls import BALLS, ball, current_bits
@@ -87,6 +87,8 @@ def _has_its_digits(form: JointForm, point: Point, bits: int) -> bool:
 
 def _after_search(form: JointForm, point: Point, candidate: Candidate) -> Optimum:
     optimum, peak = _optimum(form, point, candidate.precision), Peak(form, point)
+    pairs = [pair for group in form.interchangeable for pair in pairwise(group)]
+    optimum.unique = not any(peak.balls[i] > peak.balls[j] for i, j in pairs)
     ceiling = _searched(form, point, peak)
     if ceiling is not None:
         if not ceiling.is_finite() and len(point.positions) <= MAX_ITEMS:
@@ -97,11 +99,7 @@ def _after_search(form: JointForm, point: Point, candidate: Candidate) -> Optimu
             why = "the search could not rule out another that is as good."
         return _with_caveat(optimum, _LOCAL + why, ceiling, form)
     # The one optimum that is in order is this point, so the only other optima are its rearrangements.
-    balls = point.balls
-    pairs = [pair for group in form.interchangeable for pair in pairwise(group)]
-    if any(balls[i] > balls[j] for i, j in pairs):
-        optimum.unique = False
-    elif pairs and not peak.beats_all_in(_rearrangements(form, balls)):
+    if pairs and optimum.unique and not peak.beats_all_in(_rearrangements(form, peak.balls)):
         return _with_caveat(
             optimum, "Whether another allocation ties with this optimum is not settled.", peak.value, form
         )
@@ -157,9 +155,10 @@ def _optimum(form: JointForm, point: Point, precision: int) -> Optimum:
         return slope * _to_all_digits(point.multipliers[row]) if row in point.multipliers else arb(0)
 
     def exact_value() -> sp.Expr | None:
-        if not isinstance(form.utility, Formula) or any(isinstance(x, arb) for x in positions):
+        exact = exactly(form, point, point.balls) if any(isinstance(x, arb) for x in positions) else point
+        if exact is None or not isinstance(form.utility, Formula):
             return None
-        value = form.utility.exact_value(positions)
+        value = form.utility.exact_value(exact.positions[: len(positions)])
         return None if is_not_finite(value) else value
 
     return Optimum(

@@ -81,7 +81,7 @@ def enclose(form: JointForm, candidate: Candidate, bits: int) -> Point | None:
     point = point_on_face(balls, candidate.active, multipliers)
     if _is_settled(form, point, bits):
         return point
-    exact = _exactly(form, point, box)
+    exact = exactly(form, point, box)
     return exact if exact is not None and _is_settled(form, exact, bits) else None
 
 
@@ -117,8 +117,8 @@ def _is_settled(form: JointForm, point: Point, bits: int) -> bool:
     return all(is_tight(x, bits) for x in (*amounts, *(m for row, m in point.multipliers.items() if row.linear)))
 
 
-def _exactly(form: JointForm, point: Point, box: list[arb]) -> Point | None:
-    """The same point in exact numbers, for where a row only just binds or a multiplier is 0.
+def exactly(form: JointForm, point: Point, box: list[arb]) -> Point | None:
+    """The same point in exact numbers, for where a row only just binds, or a multiplier or U itself is 0.
 
     Each amount is guessed from the rows in doubt, or as a simple fraction. A guess within the box that solves the
     equations exactly is the one solution that the box holds.

@@ -10,6 +10,7 @@ from symalloc.evaluate.balls import ball, current_bits
 from symalloc.evaluate.intervals import INFINITY, ZERO, Interval
 from symalloc.evaluate.jets import JETS, RANGE_JETS, RANGES, Jet
 from symalloc.evaluate.program import Held, Program, X
+from symalloc.model.joint.formulas import without_absolute_values
 from symalloc.model.joint.tasks import Correlated
 from symalloc.precision import lazy
 from symalloc.proof.pieces import Guard, guards_of
@@ -44,6 +45,7 @@ class Formula(Objective):
     """Where a formula is undefined at κᵢ = 0, it stands for its limit from above, as a utility of one variable does."""
 
     def __init__(self, expr: sp.Expr, variables: Sequence[sp.Symbol]) -> None:
+        expr = without_absolute_values(expr)  # SymPy makes new ones of √(t²) when a real t is put in for a part
         self.expr, self.variables = expr, tuple(variables)
         self._program = Program((_with_half_powers_held(expr),), self.variables)
         self._has_kinks = expr.has(sp.Min, sp.Max)
