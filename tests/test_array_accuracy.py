@@ -176,3 +176,16 @@ def test_a_float32_means_its_shortest_decimal():
 def test_a_number_beyond_float64_is_refused():
     with pytest.raises(sa.InputError, match="beyond the range"):
         sa.solve_array("log(k)", [1, "1e-400"], 1)
+
+
+def test_a_linear_segment_that_is_shorter_than_rounding_does_not_set_the_multiplier():
+    """The bounds spend the budget exactly, and the last unit went to the square root."""
+    found = sa.solve_array(
+        ["k", "sqrt(k)", "min(sqrt(k), 1)", "min(k, a)"],
+        [1, 1, 0.2, 0.1],
+        11.5,
+        lower=[0, 0.2, 0, 0.2],
+        upper=[2, 9.2, 0.1, 0.7],
+        params={"a": 0.20000000000000023},
+    )
+    assert found.multiplier == pytest.approx(0.5 / 9.2**0.5)

@@ -81,7 +81,10 @@ def examine_corners(tile: Tile, points: list[Array], is_corner: Array) -> Corner
     is_unknown = np.isnan(surplus)
     if np.any(is_corner & (surplus != 0)):
         # One segment is a little way off its end, where its marginal value may be quite different.
-        last_inside, next_inside = _gains(tile, _stepped_inside(tile, points, full), full)
+        inside = _stepped_inside(tile, points, full)
+        last_inside, next_inside = _gains(tile, inside, full)
+        for block, x in zip(tile.blocks, inside, strict=True):  # a linear segment has its slope even at NaN
+            is_unknown |= (surplus != 0) & (np.isnan(x) & (block.high > block.low)).any(0)
         greatest = np.where(surplus < 0, last_inside.greatest, greatest)
         least = np.where(surplus > 0, next_inside.least, least)
         for segments in tile.segments:
