@@ -189,6 +189,12 @@ def test_a_result_stored_in_format_2_still_loads_and_verifies():
     assert abs(real(loaded.spent) - 10 * mp.log(4.5)) < 1e-29 and loaded.gap == 0 and sa.verify(loaded).holds
 
 
+def test_a_searched_result_stored_in_format_2_still_loads_and_verifies():
+    """With κ = 3 the second item gives 0.15, and the first reaches the other 0.25 at √15."""
+    loaded = sa.Allocation.from_json((Path(__file__).parent / "stored" / "allocation-v2-search.json").read_text())
+    assert abs(real(loaded.spent) - 3 - mp.sqrt(15)) < 1e-29 and sa.verify(loaded).independent
+
+
 @pytest.mark.parametrize("place", [0, 3, 17, 30, 31])
 def test_one_wrong_digit_is_found(place):
     document = json.loads(sa.solve(EXAMPLE_1, P, 20).to_json())

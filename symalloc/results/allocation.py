@@ -174,7 +174,7 @@ class Allocation:
         if not self.unique:
             is_searched = self._method in ("global", "joint")
             rule = "the earlier of equal items get more" if is_searched else "tied items share equally"
-            lines.append(f"The optimum is not unique; {rule}.")
+            lines.append(f"The optimum is not unique; {rule}." if self.certified else "Other allocations tie with it.")
         return lines
 
     def _text(self, most_rows: int | None) -> str:
