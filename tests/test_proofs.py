@@ -284,7 +284,8 @@ def test_staircases(text, upto, increasing, concave):
 
 
 def test_a_staircase_is_printed_and_is_refused_by_the_concave_solver():
-    assert sa.Utility("k floor(k)").marginal == sp.floor(k) and "Refuted" in str(sa.analyze("k + floor(k)", 5))
+    assert sa.Utility("k floor(k)").marginal == sp.ceiling(k) - 1  # the slope from the left
+    assert "Refuted" in str(sa.analyze("k + floor(k)", 5))
     for solver in (sa.solve, sa.solve_array):
         with pytest.raises(sa.AssumptionError, match="not concave"):
             solver("k + floor(k)", [2, 1], 5)
@@ -292,6 +293,10 @@ def test_a_staircase_is_printed_and_is_refused_by_the_concave_solver():
             solver("k - floor(k)", [2, 1], price=0.5, upper=1)
         with pytest.raises(sa.AssumptionError, match="jumps at zero"):
             solver("sqrt(k) + ceiling(k)", [2, 1], 1)
+
+
+def test_a_piece_that_starts_at_a_tiny_irrational_kink():
+    assert sa.solve("-loggamma(0.25 + k/4) + k - Abs(k - erfc(6)) - sech(2 + k/4)", [3], 1).kappa == (1,)
 
 
 def test_a_condition_that_nothing_meets_is_not_offered():

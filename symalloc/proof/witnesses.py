@@ -43,7 +43,7 @@ def _rational_near(point: sp.Expr, within: sp.Rational) -> sp.Expr:
         return point
     with working_bits(DEFAULT_BITS + 2 * height(within)):
         middle = to_rational(ball(point))
-    return simplest_between(max(middle - within, 0), middle + within)
+    return simplest_between(max(middle - within, sp.S.Zero), middle + within)
 
 
 def _room(point: sp.Expr, region: Region) -> sp.Rational:
