@@ -120,6 +120,14 @@ def test_items_that_never_enter():
     assert entries("2 k + (1 - k) exp(-k)", [1, 1])[1] is sp.oo
 
 
+def test_a_parameter_may_be_a_number_without_a_formula():
+    # Entry budgets grow in proportion to the scale h of the curve.
+    unit = entries("k^2/(k^2 + 1)", [2, 1])[1]
+    for h in (unit, sa.analyze("1 - exp(-k^2)").tangent_point):
+        scaled = sa.entry_budgets("k^2/(k^2 + h^2)", [2, 1], params={"h": h}, method="global")[1]
+        assert abs(digits_of(scaled) - digits_of(h) * digits_of(unit)) < 1e-75
+
+
 def test_a_concave_utility_gives_what_it_gives_by_default():
     assert entries("1 - exp(-k/10)", [0.6, 0.3, 0.3]) == (0, 10 * sp.log(2), 10 * sp.log(2))
 

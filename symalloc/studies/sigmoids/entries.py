@@ -53,7 +53,8 @@ class EntryBudget(Root):
 
     def _enclose(self, bits: int) -> arb:
         utility, tiers = self.args
-        sigmoid = sigmoid_of(utility.expr.xreplace({utility.variables[0]: X}))
+        constants = {root: root for root in utility.atoms(Root)}  # each has a t of its own, which must stay
+        sigmoid = sigmoid_of(utility.expr.xreplace({utility.variables[0]: X, **constants}))
         return entry_budget(sigmoid, tuple((weight, int(count)) for weight, count in tiers), bits)
 
     def _sympystr(self, printer: object) -> str:
