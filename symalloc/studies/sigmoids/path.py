@@ -1,7 +1,8 @@
 """The allocations in which one more item, the newcomer, shares a multiplier with the items that entered before it.
 
 The newcomer's share t fixes λ = p·f(t), which fixes what the earlier items hold on the concave stretch, and so the
-budget E(t). The advantage Δ(t) is what that allocation gains over the best use of E(t) without the newcomer.
+budget E(t). The advantage Δ(t) is what that allocation gains over sharing E(t) among all the earlier items, on the
+concave stretch. Wherever Δ ≥ 0, that is the best use of E(t) without the newcomer.
 """
 
 from dataclasses import dataclass
