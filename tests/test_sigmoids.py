@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import mpmath
 import pytest
@@ -10,8 +11,10 @@ import sympy as sp
 import symalloc as sa
 from symalloc.cli import main
 from symalloc.errors import CrossCheckWarning
+from symalloc.evaluate.program import X
 from symalloc.proof import inflections
 from symalloc.proof.crosscheck.disagreement import REPORTED
+from symalloc.studies.sigmoids.curve import sigmoid_of
 
 mp = mpmath.mp.clone()
 mp.dps = 90
@@ -118,6 +121,13 @@ def test_items_that_never_enter():
     assert [entries(u, [6, weight])[1] is sp.oo for weight in (0.9, 1, 1.001)] == [True, True, False]
     # Here u/κ rises for ever, towards 2, so there is no tangent point.
     assert entries("2 k + (1 - k) exp(-k)", [1, 1])[1] is sp.oo
+
+
+def test_an_unknown_last_slope_is_named_as_a_cause(monkeypatch):
+    sigmoid = replace(sigmoid_of(X / 10 + X**2 / (1 + X**2)), last_slope=None)
+    monkeypatch.setattr("symalloc.studies.sigmoids.entries.sigmoid_of", lambda _: sigmoid)
+    with pytest.raises(sa.PrecisionError, match="may never enter"):
+        entries("k/10 + k^2/(1 + k^2)", [6, 0.9])
 
 
 def test_a_parameter_may_be_a_number_without_a_formula():

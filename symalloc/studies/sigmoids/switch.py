@@ -57,9 +57,12 @@ def switches_of(sigmoid: Sigmoid, earlier: Tiers) -> tuple[Switch, ...]:
         except _TooManyCells:
             break
     rank = 1 + sum(count for _, count in earlier)
+    cause = "Many allocations may tie there, or nearly so."
+    if sigmoid.last_slope is None:
+        cause += " Or the item may never enter: that depends on the limit of f at ∞, which could not be found."
     raise PrecisionError(
         f"The budget at which the optimum goes from {rank - 1} to {rank} items could not be proved for "
-        f"u = {brief(sigmoid.formula)}. Many allocations may tie there, or nearly so. {REMEDY}"
+        f"u = {brief(sigmoid.formula)}. {cause} {REMEDY}"
     )
 
 
