@@ -224,3 +224,15 @@ def test_a_wrong_tangent_point_is_withdrawn(monkeypatch):
     with pytest.warns(CrossCheckWarning, match="tangent misses"):
         assert sa.analyze(HILL).tangent_point is None
     REPORTED.clear()
+
+
+def test_a_gaussian_in_log_units():
+    """Two equal items overtake one where 2u(E/2) = u(E)."""
+    wanted = mp.findroot(lambda budget: 2 * mp.ncdf(mp.log(budget / 2)) - mp.ncdf(mp.log(budget)), 1)
+    found = sa.entry_budgets("normcdf(log(k))", [1, 1], method="global")[1]
+    assert abs(mp.mpf(str(found.evalf(40))) - wanted) < 1e-35
+
+
+def test_an_item_never_enters_if_the_marginal_stays_high_beyond_a_double_exponential_tail():
+    """f is at most 0.2 + 1/e, and 0.3 times that is below its limit, 0.2."""
+    assert sa.entry_budgets("1 - exp(-exp(k - 2)) + 0.2k", [1, 0.3], method="global") == (0, sp.oo)

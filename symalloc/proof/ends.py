@@ -42,7 +42,8 @@ def limit(expr: sp.Expr, end: sp.Expr, side: int, box: Box = ()) -> sp.Expr | No
         is_continuous = compiled((expr,)).bind(BALLS)(ball(end)).is_finite()
         if is_continuous and not is_not_finite(value := substitute(expr, {X: end})):
             return value
-    if (found := _limit_by_expansion(expr, end, side, box)) is None:
+    found = _limit_by_expansion(expr, end, side, box)
+    if found is None and (found := _limit_by_parts(expr, end, side, box)) is None:
         return None
     try:
         check_limit(expr, 0, end, side, found, box)
@@ -61,6 +62,26 @@ def _limit_by_expansion(expr: sp.Expr, end: sp.Expr, side: int, box: Box) -> sp.
         except Unexpandable:
             break
     return None
+
+
+def _limit_by_parts(expr: sp.Expr, end: sp.Expr, side: int, box: Box) -> sp.Expr | None:
+    """For tails that fall off on a scale that no expansion has, as exp(−log²κ) and exp(−exp κ) do."""
+    if not expr.has(sp.exp, sp.erf, sp.erfc):
+        return None
+    if expr.func in (sp.erf, sp.erfc):
+        inner = limit(expr.args[0], end, side, box)
+        return expr.func(inner) if inner in (sp.oo, -sp.oo) else None
+    factors = sp.Mul.make_args(expr)
+    if exponents := [factor.args[0] for factor in factors if factor.func is sp.exp]:
+        rest = sp.Mul(*(factor for factor in factors if factor.func is not sp.exp and varies(factor)))
+        log_size = sp.Add(*exponents, sp.log(rest**2, evaluate=rest == 1) / 2)
+        if _limit_by_expansion(log_size, end, side, box) == -sp.oo:
+            return sp.S.Zero
+    if not (expr.is_Add or expr.is_Mul):
+        return None
+    parts = [limit(part, end, side, box) for part in expr.args]
+    are_finite = all(part is not None and not part.has(sp.Piecewise) and not is_not_finite(part) for part in parts)
+    return expr.func(*parts) if are_finite else None
 
 
 def _limit_with(expander: Expander, expr: sp.Expr) -> sp.Expr | None:

@@ -58,7 +58,7 @@ def named_variables(given: object) -> tuple[sp.Symbol, ...]:
     """From the argument `variables`: symbols, names, or one text such as "x, y, z"."""
     names = given.replace(",", " ").split() if isinstance(given, str) else given
     listed = list(names) if is_sequence(names) and isinstance(names, Iterable) else []
-    if not listed or not all(isinstance(one, (str, sp.Symbol)) for one in listed):
+    if not listed or not all(isinstance(one, (str, sp.Symbol)) and str(one).strip() for one in listed):
         raise InputError(f"variables must be a list of symbols or of names, not {brief(given)}.")
     found = tuple(variable(canonical_name(one if isinstance(one, str) else one.name)) for one in listed)
     if len(set(found)) < len(found):
