@@ -1,5 +1,6 @@
 """`solve` for a target and under a ceiling, against the optimality conditions as the reference evaluates them."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import symalloc as sa
@@ -57,7 +58,8 @@ def solve_target(case):
         expect_close(best.value, target, TOLERANCE, "U")
     else:
         expect(real(best.value) >= real(target) - abs(value) * TOLERANCE, "the lower bounds do not meet the target")
-    _check_optimal(case, problem, best)
+    # What costs more than the answer is no rival, and u need not be concave there.
+    _check_optimal(case, replace(problem, budget=Fraction(mp.nstr(real(best.spent), 30))), best)
 
 
 @trial(share=2)
