@@ -160,7 +160,7 @@ def test_numbers_are_exact(tenth):
 )
 def test_marginal_at_zero(text, limit):
     found = sa.Utility(text).marginal_at_zero
-    assert found == limit or (isinstance(found, sp.Limit) and "log(6)" in text)
+    assert limit in (found, sp.expand(found.subs(sp.log(6), sp.log(2) + sp.log(3))))
 
 
 @pytest.mark.parametrize(
